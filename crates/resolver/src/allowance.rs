@@ -1,0 +1,86 @@
+//! The definitions that one client is allowed.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use arc_swap::ArcSwapOption;
+
+use crate::cache::Watch;
+use crate::configured::longest_first;
+use crate::{Client, Matched};
+
+/// A client together with what one resolver has worked out about it.
+pub struct KnownClient {
+    client: Client,
+    pub(crate) allowance: ArcSwapOption<Allowance>,
+}
+
+impl KnownClient {
+    /// For a client that comes from neither the settings nor the catalog.
+    pub fn new(client: Client) -> Arc<Self> {
+        Arc::new(Self {
+            client,
+            allowance: ArcSwapOption::empty(),
+        })
+    }
+
+    pub(crate) fn total_weight(&self) -> usize {
+        let allowance = self.allowance.load();
+        self.client.weight() + allowance.as_ref().map_or(0, |allowance| allowance.weight())
+    }
+}
+
+impl Deref for KnownClient {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl std::fmt::Debug for KnownClient {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.client.fmt(f)
+    }
+}
+
+/// A client's scope names joined with their shared definitions.
+///
+/// An edit of a scope touches no client. Each allowance finds out by itself, from its `watch`,
+/// and is built again from the definition cache.
+pub(crate) struct Allowance {
+    /// Sorted by name.
+    scopes: Vec<Matched>,
+    /// Longest first.
+    pub(crate) prefixes: Vec<Matched>,
+    pub(crate) required: Vec<Matched>,
+    pub(crate) watch: Watch,
+}
+
+impl Allowance {
+    pub(crate) fn new(mut scopes: Vec<Matched>, watch: Watch) -> Self {
+        scopes.sort_by(|a, b| a.name.cmp(&b.name));
+        scopes.dedup_by(|a, b| a.name == b.name);
+        let required = scopes.iter().filter(|scope| scope.required);
+        Self {
+            prefixes: longest_first(scopes.iter()),
+            required: required.cloned().collect(),
+            scopes,
+            watch,
+        }
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
+        let found = self.scopes.binary_search_by_key(&name, |scope| &scope.name);
+        found.ok().map(|index| &self.scopes[index])
+    }
+
+    pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
+        self.prefixes.iter().find(|prefix| prefix.covers(value))
+    }
+
+    fn weight(&self) -> usize {
+        let all = self.scopes.iter().chain(&self.prefixes);
+        size_of::<Self>() + all.map(Matched::shared_weight).sum::<usize>()
+    }
+}

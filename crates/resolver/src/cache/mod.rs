@@ -1,0 +1,225 @@
+//! The database's part of the catalog, as seen through the caches.
+
+mod freshness;
+mod shelf;
+mod stamps;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use self::freshness::Freshness;
+pub use self::shelf::CacheStats;
+use self::shelf::Shelf;
+use self::stamps::Stamps;
+pub(crate) use self::stamps::Watch;
+use crate::configured::Configured;
+use crate::validation::MAX_NAME_BYTES;
+use crate::{
+    Catalog, Change, ClientKind, Definition, KnownClient, MAX_VALUES, Matched, NameList, Settings,
+    Source, Unavailable,
+};
+
+/// Past this many names under one prefix, its values are looked up one request at a time.
+const MAX_NAMES_UNDER_PREFIX: usize = 1_000_000;
+
+/// The database names that lie under a prefix scope.
+#[derive(Clone)]
+pub(crate) enum Under {
+    Names(Arc<NameList>),
+    /// Too many to hold.
+    Crowded,
+}
+
+pub(crate) struct Caches {
+    catalog: Arc<dyn Catalog>,
+    configured: Arc<Configured>,
+    pub(crate) freshness: Freshness,
+    client_stamps: Stamps,
+    pub(crate) scope_stamps: Stamps,
+    prefix_stamps: Stamps,
+    listing_version: AtomicU64,
+    clients: Shelf<Arc<KnownClient>>,
+    definitions: Shelf<Matched>,
+    prefixes: Shelf<Under>,
+    max_prefix_weight: usize,
+    /// By requested value, which a stranger chooses: so it shares no room with the others.
+    matches: Shelf<Matched>,
+    ephemeral_required: Shelf<Arc<[Matched]>>,
+    required_limit: usize,
+}
+
+impl Caches {
+    pub(crate) fn new(
+        catalog: Arc<dyn Catalog>,
+        configured: Arc<Configured>,
+        settings: &Settings,
+    ) -> Self {
+        let share = |sixteenths: u64| settings.cache_bytes / 16 * sixteenths;
+        Self {
+            catalog,
+            configured,
+            freshness: Freshness::new(settings.max_stale),
+            client_stamps: Stamps::default(),
+            scope_stamps: Stamps::default(),
+            prefix_stamps: Stamps::default(),
+            listing_version: AtomicU64::new(0),
+            clients: Shelf::new("clients", share(7), |client| client.total_weight()),
+            definitions: Shelf::new("definitions", share(3), |scope| scope.weight()),
+            prefixes: Shelf::new("prefixes", share(4), |under| match under {
+                Under::Names(names) => names.weight(),
+                Under::Crowded => 0,
+            }),
+            max_prefix_weight: share(3) as usize,
+            matches: Shelf::new("matches", share(1), |scope| scope.weight()),
+            ephemeral_required: Shelf::new("ephemeral_required", share(1), |scopes| {
+                scopes.iter().map(|scope| scope.weight()).sum()
+            }),
+            // With more than a request can name, every request fails, and that is all that counts.
+            required_limit: MAX_VALUES + 1 + settings.scopes.len(),
+        }
+    }
+
+    pub(crate) fn apply(&self, change: &Change) {
+        match change {
+            Change::Client(id) => self.client_stamps.raise([id.as_str()]),
+            Change::AllClients => self.client_stamps.raise_all(),
+            Change::ScopeFields(name) => self.scope_stamps.raise([name.as_str()]),
+            Change::Scope(name) => {
+                let prefixes = (1..name.len()).filter_map(|end| name.get(..end));
+                self.prefix_stamps.raise(prefixes);
+                self.scope_stamps.raise([name.as_str()]);
+                self.listing_version.fetch_add(1, SeqCst);
+            }
+            Change::AllScopes => {
+                self.prefix_stamps.raise_all();
+                self.scope_stamps.raise_all();
+                self.listing_version.fetch_add(1, SeqCst);
+            }
+        }
+    }
+
+    pub(crate) async fn client(&self, id: &str) -> Result<Option<Arc<KnownClient>>, Unavailable> {
+        self.freshness.check()?;
+        let stamp = self.client_stamps.of(id);
+        if let Some(cached) = self.clients.hit(id, stamp) {
+            return Ok(cached);
+        }
+        let load = |_| async {
+            let client = self.catalog.client(id).await?.map(|mut client| {
+                client.kind = ClientKind::Database;
+                KnownClient::new(client)
+            });
+            Ok(vec![client])
+        };
+        let mut found = self.clients.fetch(&[id], |_| stamp, load).await?;
+        Ok(found.pop().flatten())
+    }
+
+    pub(crate) fn reweigh_client(&self, id: &str) {
+        self.clients.reweigh(id);
+    }
+
+    /// The database scopes with these names.
+    pub(crate) async fn definitions(&self, names: &[&str]) -> Result<Vec<Matched>, Unavailable> {
+        let load = |names: Vec<_>| async move {
+            let found = self.by_name(self.catalog.definitions(&names).await?);
+            Ok(names.iter().map(|name| found.get(*name).cloned()).collect())
+        };
+        let stamp_of = |name: &str| self.scope_stamps.of(name);
+        let found = self.definitions.fetch(names, stamp_of, load).await?;
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    /// What lies under each prefix, in order, less what the configuration hides.
+    pub(crate) async fn under(&self, prefixes: &[&str]) -> Result<Vec<Under>, Unavailable> {
+        self.freshness.check()?;
+        let load = |prefixes: Vec<_>| async move {
+            let limit = MAX_NAMES_UNDER_PREFIX + 1;
+            let lists = self.catalog.names_under(&prefixes, limit).await?;
+            let keep = |mut names: NameList| {
+                if names.len() >= limit || names.weight() > self.max_prefix_weight {
+                    return Some(Under::Crowded);
+                }
+                names.retain(|name| !self.configured.hides(name));
+                Some(Under::Names(Arc::new(names.sorted())))
+            };
+            Ok(lists.into_iter().map(keep).collect())
+        };
+        let stamp_of = |prefix: &str| self.prefix_stamps.of(prefix);
+        let found = self.prefixes.fetch(prefixes, stamp_of, load).await?;
+        let or_crowded = |under: Option<Under>| under.unwrap_or(Under::Crowded);
+        Ok(found.into_iter().map(or_crowded).collect())
+    }
+
+    /// The best match of each value among the database scopes, in order.
+    pub(crate) async fn matches(
+        &self,
+        values: &[&str],
+    ) -> Result<Vec<Option<Matched>>, Unavailable> {
+        self.freshness.check()?;
+        let load = |values: Vec<_>| async move {
+            let found = self.by_name(self.catalog.matching(&values).await?);
+            let best = |value: &&str| {
+                let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
+                let mut named = ends.filter_map(|end| found.get(value.get(..end)?));
+                named
+                    .find(|scope| scope.is_prefix || scope.name == *value)
+                    .cloned()
+            };
+            Ok(values.iter().map(best).collect())
+        };
+        let stamp = self.scope_stamps.latest();
+        self.matches.fetch(values, |_| stamp, load).await
+    }
+
+    /// The database scopes that bind every ephemeral client.
+    pub(crate) async fn required_of_ephemeral(&self) -> Result<Arc<[Matched]>, Unavailable> {
+        self.freshness.check()?;
+        let load = |_| async {
+            let stored = self.catalog.required_of_ephemeral(self.required_limit);
+            let mut required: Vec<_> = self.by_name(stored.await?).into_values().collect();
+            required.sort_by(|a, b| a.name.cmp(&b.name));
+            Ok(vec![Some(required.into())])
+        };
+        let stamp = self.scope_stamps.latest();
+        let mut found = self
+            .ephemeral_required
+            .fetch(&[""], |_| stamp, load)
+            .await?;
+        Ok(found.pop().flatten().unwrap_or_default())
+    }
+
+    pub(crate) async fn exposed(&self) -> Result<NameList, Unavailable> {
+        let mut names = self.catalog.exposed().await?;
+        names.retain(|name| !self.configured.hides(name));
+        Ok(names)
+    }
+
+    pub(crate) fn listing_version(&self) -> u64 {
+        self.listing_version.load(SeqCst)
+    }
+
+    pub(crate) fn stats(&self) -> Vec<CacheStats> {
+        vec![
+            self.clients.stats(),
+            self.definitions.stats(),
+            self.prefixes.stats(),
+            self.matches.stats(),
+            self.ephemeral_required.stats(),
+        ]
+    }
+
+    /// Rule 2 is applied here, so a hidden database scope never enters a cache.
+    fn by_name(&self, stored: Vec<Definition>) -> HashMap<String, Matched> {
+        let visible = stored.into_iter();
+        let visible = visible.filter(|scope| !self.configured.hides(&scope.name));
+        let shared = visible.map(|scope| Matched::new(Arc::new(scope), Source::Database));
+        shared.map(|scope| (scope.name.clone(), scope)).collect()
+    }
+}
+
+pub(crate) fn list_weight(items: &[String]) -> usize {
+    // A `String`, and what the allocator adds to a short one.
+    items.iter().map(|item| 40 + item.len()).sum()
+}

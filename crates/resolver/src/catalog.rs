@@ -1,0 +1,52 @@
+//! What the resolver needs from a database.
+
+use async_trait::async_trait;
+
+use crate::{Client, Definition, NameList};
+
+/// Stored scopes and clients. Each call is one round trip, and none is made for a warm request.
+///
+/// Whoever changes the data tells the resolver, after the commit, with
+/// [`Resolver::apply`](crate::Resolver::apply).
+#[async_trait]
+pub trait Catalog: Send + Sync {
+    async fn client(&self, id: &str) -> Result<Option<Client>, Unavailable>;
+
+    /// The definitions with these names. A name that has none is left out.
+    async fn definitions(&self, names: &[&str]) -> Result<Vec<Definition>, Unavailable>;
+
+    /// For each prefix, in order, up to `limit` longer names that start with it.
+    async fn names_under(
+        &self,
+        prefixes: &[&str],
+        limit: usize,
+    ) -> Result<Vec<NameList>, Unavailable>;
+
+    /// Every definition that has one of the values as its name, or is a prefix scope that one of
+    /// them starts with.
+    async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable>;
+
+    /// Up to `limit` definitions that are both required and allowed in ephemeral clients.
+    async fn required_of_ephemeral(&self, limit: usize) -> Result<Vec<Definition>, Unavailable>;
+
+    /// The names of all definitions that are exposed in metadata.
+    async fn exposed(&self) -> Result<NameList, Unavailable>;
+}
+
+/// The catalog cannot be read, or the cached copy is too old to trust.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Unavailable(pub String);
+
+/// A committed change to the catalog.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Change {
+    /// A scope was edited, and its `is_prefix` and `expose_in_metadata` are as they were.
+    ScopeFields(String),
+    /// A scope was created, deleted, or edited in any way.
+    Scope(String),
+    Client(String),
+    AllScopes,
+    AllClients,
+}

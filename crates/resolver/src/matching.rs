@@ -1,0 +1,218 @@
+//! Rule 3 through the caches: the definition of each value, in as few queries as can be.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::allowance::Allowance;
+use crate::cache::Under;
+use crate::validation::MAX_NAME_BYTES;
+use crate::{
+    ClientKind, KnownClient, Matched, NameList, Reason, Request, Resolver, Source, Unavailable,
+    Verdict, rules,
+};
+
+impl Resolver {
+    pub(crate) async fn allowance(
+        &self,
+        client: &KnownClient,
+    ) -> Result<Arc<Allowance>, Unavailable> {
+        let allowance = match self.current_allowance(client) {
+            Some(allowance) => allowance,
+            None => {
+                // By address, not by id: an edited client must not share its old self's build.
+                let address = std::ptr::from_ref(client).addr();
+                let key = (address, self.caches.scope_stamps.latest());
+                let build = Box::pin(self.build_allowance(client));
+                self.allowance_builds.run(key, build).await?
+            }
+        };
+        if !allowance.watch.is_empty() {
+            self.caches.freshness.check()?;
+        }
+        Ok(allowance)
+    }
+
+    /// A first verdict on each value, by rules 2 to 4.
+    pub(crate) async fn judge(
+        &self,
+        request: &Request<'_>,
+        allowance: &Allowance,
+        values: &[&str],
+    ) -> Result<Vec<Verdict>, Unavailable> {
+        let is_open = self.opens_database_scopes_to(request.client);
+        let mut verdicts = Vec::with_capacity(values.len());
+        let mut under_prefix = Vec::new();
+        let mut to_search = Vec::new();
+        for (place, value) in values.iter().copied().enumerate() {
+            if let Some(scope) = allowance.get(value) {
+                verdicts.push(rules::permit(request, value, scope.clone(), true));
+                continue;
+            }
+            if self.configured.hides(value) {
+                let scope = self.configured.get(value).cloned();
+                verdicts.push(self.verdict(request, allowance, value, scope));
+                continue;
+            }
+            // Refused, unless one of the two steps below finds otherwise.
+            verdicts.push(Verdict::new(value, None, Reason::NotAllowed));
+            match allowance.longest_prefix(value) {
+                _ if is_open || !self.settings.database_scopes => to_search.push(place),
+                Some(prefix) => under_prefix.push((place, prefix)),
+                None => {}
+            }
+        }
+
+        if !under_prefix.is_empty() {
+            let names: Vec<_> = under_prefix.iter().map(|(_, p)| p.name.as_str()).collect();
+            let under = self.under_each(names).await?;
+            for ((place, prefix), under) in under_prefix.into_iter().zip(under) {
+                let value = values[place];
+                match under {
+                    Under::Crowded => to_search.push(place),
+                    Under::Names(names) if self.is_shadowed(value, prefix, &names) => {}
+                    Under::Names(_) => {
+                        verdicts[place] = rules::permit(request, value, prefix.clone(), true);
+                    }
+                }
+            }
+        }
+
+        if !to_search.is_empty() {
+            let searched: Vec<_> = to_search.iter().map(|place| values[*place]).collect();
+            let found = Box::pin(self.search(&searched)).await?;
+            for (place, scope) in to_search.into_iter().zip(found) {
+                verdicts[place] = self.verdict(request, allowance, values[place], scope);
+            }
+        }
+        Ok(verdicts)
+    }
+
+    /// For a dry run: finds the definitions of values that were refused without looking.
+    pub(crate) async fn identify(&self, verdicts: &mut [Verdict]) -> Result<(), Unavailable> {
+        let unidentified = |v: &&mut Verdict| v.reason == Reason::NotAllowed && v.name().is_empty();
+        let verdicts: Vec<_> = verdicts.iter_mut().filter(unidentified).collect();
+        if verdicts.is_empty() {
+            return Ok(());
+        }
+        let values: Vec<_> = verdicts.iter().map(|v| v.value.as_str()).collect();
+        let found = self.search(&values).await?;
+        for (verdict, scope) in verdicts.into_iter().zip(found) {
+            if scope.is_none() {
+                verdict.reason = Reason::Unknown;
+            }
+            verdict.definition = scope;
+        }
+        Ok(())
+    }
+
+    /// Rule 5: the definitions that bind the client.
+    pub(crate) async fn required<'a>(
+        &self,
+        client: &KnownClient,
+        allowance: &'a Allowance,
+    ) -> Result<Cow<'a, [Matched]>, Unavailable> {
+        if !self.opens_database_scopes_to(client) {
+            return Ok(Cow::Borrowed(&allowance.required));
+        }
+        let stored = Box::pin(self.caches.required_of_ephemeral()).await?;
+        Ok(Cow::Owned([&*allowance.required, &*stored].concat()))
+    }
+
+    fn current_allowance(&self, client: &KnownClient) -> Option<Arc<Allowance>> {
+        let allowance = client.allowance.load_full();
+        allowance.filter(|allowance| allowance.watch.holds(&self.caches.scope_stamps))
+    }
+
+    async fn build_allowance(&self, client: &KnownClient) -> Result<Arc<Allowance>, Unavailable> {
+        if let Some(allowance) = self.current_allowance(client) {
+            return Ok(allowance);
+        }
+        let settings = &self.settings;
+        let (names, may_be_stored) = match client.kind {
+            ClientKind::Database => (&client.scopes, true),
+            ClientKind::Configured => (
+                &client.scopes,
+                settings.configured_clients_use_database_scopes,
+            ),
+            ClientKind::Ephemeral => (&settings.ephemeral.scopes, false),
+        };
+        let configured = names.iter().filter_map(|name| self.configured.get(name));
+        let mut scopes: Vec<_> = configured.cloned().collect();
+        let mut stored: Vec<_> = names.iter().map(String::as_str).collect();
+        stored.retain(|n| may_be_stored && settings.database_scopes && !self.configured.hides(n));
+
+        let watch = self.caches.scope_stamps.watch(&stored);
+        scopes.extend(self.caches.definitions(&stored).await?);
+        let allowance = Arc::new(Allowance::new(scopes, watch));
+
+        if settings.database_scopes && !allowance.prefixes.is_empty() {
+            // So that the first use of each prefix is warm too. A request that needs them meets
+            // any error again, and one that does not should be served.
+            let prefixes: Vec<_> = allowance.prefixes.iter().map(|p| &*p.name).collect();
+            self.caches.under(&prefixes).await.ok();
+        }
+        client.allowance.store(Some(Arc::clone(&allowance)));
+        self.caches.reweigh_client(&client.id);
+        Ok(allowance)
+    }
+
+    /// [`Caches::under`](crate::cache::Caches::under) for a list that may repeat a prefix.
+    async fn under_each(&self, prefixes: Vec<&str>) -> Result<Vec<Under>, Unavailable> {
+        if prefixes.len() == 1 {
+            return self.caches.under(&prefixes).await;
+        }
+        let mut distinct = prefixes.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let found = self.caches.under(&distinct).await?;
+        let of = |prefix: &&str| found[distinct.partition_point(|other| other < prefix)].clone();
+        Ok(prefixes.iter().map(of).collect())
+    }
+
+    /// Whether the catalog holds a closer definition of `value` than `prefix`.
+    fn is_shadowed(&self, value: &str, prefix: &Matched, stored: &NameList) -> bool {
+        let configured = self.configured.longest_prefix(value);
+        if configured.is_some_and(|other| other.name.len() > prefix.name.len()) {
+            return true;
+        }
+        let mut ends = prefix.name.len() + 1..=value.len().min(MAX_NAME_BYTES);
+        !stored.is_empty()
+            && ends.any(|end| {
+                let found = stored.find(&value[..end]);
+                found.is_some_and(|is_prefix| is_prefix || end == value.len())
+            })
+    }
+
+    /// The definition of each value in the whole catalog, in at most one query.
+    async fn search(&self, values: &[&str]) -> Result<Vec<Option<Matched>>, Unavailable> {
+        let stored = match self.settings.database_scopes {
+            true => self.caches.matches(values).await?,
+            false => vec![None; values.len()],
+        };
+        let best = |(value, stored): (&&str, _)| self.configured.best_match(value, stored);
+        Ok(values.iter().zip(stored).map(best).collect())
+    }
+
+    fn verdict(
+        &self,
+        request: &Request<'_>,
+        allowance: &Allowance,
+        value: &str,
+        scope: Option<Matched>,
+    ) -> Verdict {
+        let Some(scope) = scope else {
+            return Verdict::new(value, None, Reason::Unknown);
+        };
+        let is_opened = self.opens_database_scopes_to(request.client)
+            && scope.source() == Source::Database
+            && scope.allowed_in_ephemeral_client;
+        let listed = is_opened || allowance.get(&scope.name).is_some();
+        rules::permit(request, value, scope, listed)
+    }
+
+    fn opens_database_scopes_to(&self, client: &KnownClient) -> bool {
+        client.kind == ClientKind::Ephemeral
+            && self.settings.database_scopes
+            && self.settings.ephemeral.database_scopes
+    }
+}

@@ -1,0 +1,76 @@
+//! Many scope names in little memory.
+
+/// Scope names in byte order, each marked as ordinary or prefix, packed into one allocation.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct NameList {
+    text: String,
+    entries: Vec<Entry>,
+    unsorted: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Entry {
+    start: usize,
+    len: u32,
+    is_prefix: bool,
+}
+
+impl NameList {
+    /// Adds a name. Adding them in byte order spares a sort.
+    pub fn push(&mut self, name: &str, is_prefix: bool) {
+        let last = self.entries.last();
+        self.unsorted |= last.is_some_and(|last| last.name(&self.text) > name);
+        self.entries.push(Entry {
+            start: self.text.len(),
+            len: u32::try_from(name.len()).unwrap_or(0),
+            is_prefix,
+        });
+        self.text.push_str(name);
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Each name, and whether it is a prefix scope.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, bool)> {
+        let entries = self.entries.iter();
+        entries.map(|entry| (entry.name(&self.text), entry.is_prefix))
+    }
+
+    /// Makes [`Self::find`] right whatever order the catalog answered in.
+    pub(crate) fn sorted(mut self) -> Self {
+        if std::mem::take(&mut self.unsorted) {
+            self.entries.sort_by_key(|entry| entry.name(&self.text));
+        }
+        self.text.shrink_to_fit();
+        self.entries.shrink_to_fit();
+        self
+    }
+
+    pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        self.entries.retain(|entry| keep(entry.name(&self.text)));
+    }
+
+    /// Whether `name` is a prefix scope, if it is listed.
+    pub(crate) fn find(&self, name: &str) -> Option<bool> {
+        let found = self
+            .entries
+            .binary_search_by_key(&name, |entry| entry.name(&self.text));
+        found.ok().map(|index| self.entries[index].is_prefix)
+    }
+
+    pub(crate) fn weight(&self) -> usize {
+        self.text.len() + self.entries.len() * size_of::<Entry>()
+    }
+}
+
+impl Entry {
+    fn name(self, text: &str) -> &str {
+        &text[self.start..self.start + self.len as usize]
+    }
+}

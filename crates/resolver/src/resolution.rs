@@ -1,0 +1,244 @@
+//! What the resolver answers.
+
+use std::fmt;
+
+use serde_json::Value;
+
+use crate::definition::MANAGEMENT_PREFIX;
+use crate::{Decision, GrantType, MalformedScope, Matched, Unavailable};
+
+/// The answer to a request, with a reason for every value.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Resolution {
+    pub verdicts: Vec<Verdict>,
+    pub outcome: Result<Granted, Denial>,
+}
+
+/// What a token may carry. Only the resolver makes one.
+#[derive(Debug)]
+pub struct Granted {
+    pub(crate) scope: String,
+    pub(crate) expires_in: u32,
+    pub(crate) claims: Vec<(String, Value)>,
+    pub(crate) needs_consent: bool,
+}
+
+impl Granted {
+    /// The granted values joined by spaces, unless there are none.
+    pub fn scope(&self) -> Option<&str> {
+        (!self.scope.is_empty()).then_some(&self.scope)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &str> {
+        self.scope.split_terminator(' ')
+    }
+
+    pub fn contains(&self, value: &str) -> bool {
+        self.values().any(|granted| granted == value)
+    }
+
+    /// Whether it opens the management API.
+    pub fn is_management(&self) -> bool {
+        let mut values = self.values();
+        values.any(|value| value.starts_with(MANAGEMENT_PREFIX))
+    }
+
+    pub fn expires_in(&self) -> u32 {
+        self.expires_in
+    }
+
+    pub fn claims(&self) -> &[(String, Value)] {
+        &self.claims
+    }
+
+    /// An authorizer demands that the user is asked.
+    pub fn needs_consent(&self) -> bool {
+        self.needs_consent
+    }
+}
+
+/// What became of one value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verdict {
+    pub value: String,
+    /// Absent when there is none, or when the value could be refused without looking for it.
+    pub definition: Option<Matched>,
+    pub reason: Reason,
+    /// Its whole life, counted from the grant's first token.
+    pub time_to_live: Option<u32>,
+    pub needs_consent: bool,
+    /// What each authorizer said about it.
+    pub rulings: Vec<Ruling>,
+}
+
+impl Verdict {
+    pub(crate) fn new(value: &str, definition: Option<Matched>, reason: Reason) -> Self {
+        Self {
+            value: value.to_owned(),
+            time_to_live: definition.as_ref().and_then(|scope| scope.time_to_live),
+            definition,
+            reason,
+            needs_consent: false,
+            rulings: Vec::new(),
+        }
+    }
+
+    pub fn is_granted(&self) -> bool {
+        self.reason == Reason::Granted
+    }
+
+    /// Whether the client is allowed the value, whatever came of it afterwards.
+    pub fn is_permitted(&self) -> bool {
+        use Reason::*;
+        !matches!(
+            self.reason,
+            Unknown | NotAllowed | BarePrefix | NotDeclared | ManagementOnly | OutsideGrant
+        )
+    }
+
+    /// The name of its definition, or the empty string.
+    pub fn name(&self) -> &str {
+        self.definition.as_ref().map_or("", |scope| &scope.name)
+    }
+
+    /// What follows the name of a prefix scope, or the empty string.
+    pub fn suffix(&self) -> &str {
+        let rest = self.value.strip_prefix(self.name());
+        rest.filter(|_| self.definition.is_some()).unwrap_or("")
+    }
+}
+
+/// One authorizer's word on one value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Ruling {
+    pub authorizer: String,
+    /// `None` when it gave no answer, failed, or is not configured.
+    pub decision: Option<Decision>,
+}
+
+/// Why a value was or was not granted. This is for operators: clients get only the [`Denial`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    Granted,
+    /// Nothing spoke against the value, but the request failed.
+    RequestRefused,
+    /// Told apart from `NotAllowed` only where the catalog was searched, as in a dry run.
+    Unknown,
+    NotAllowed,
+    BarePrefix,
+    NotDeclared,
+    ManagementOnly,
+    OutsideGrant,
+    NoRefreshToken,
+    Denied,
+    Unanswered,
+    AuthorizerMissing,
+    AuthorizerFailed,
+    ConsentMissing,
+    Expired,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Granted => "granted",
+            Self::RequestRefused => "allowed, but the request as a whole is refused",
+            Self::Unknown => "no scope has this name, and no prefix scope covers it",
+            Self::NotAllowed => "the client is not allowed this scope",
+            Self::BarePrefix => "a prefix scope needs a suffix",
+            Self::NotDeclared => "the scope of the client's own document leaves it out",
+            Self::ManagementOnly => "management scopes are issued only by client_credentials",
+            Self::OutsideGrant => "it is not part of the grant",
+            Self::NoRefreshToken => "left out, because no refresh token is issued",
+            Self::Denied => "an authorizer denied it",
+            Self::Unanswered => "an authorizer gave no answer for it",
+            Self::AuthorizerMissing => "its authorizer is not configured",
+            Self::AuthorizerFailed => "an authorizer failed",
+            Self::ConsentMissing => "an authorizer demands consent, and no user was asked",
+            Self::Expired => "its lifetime is over, or too short for another token",
+        })
+    }
+}
+
+/// Why no token may be issued.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Denial {
+    #[error("the client is not active")]
+    InactiveClient,
+    #[error("the client may not use the grant type {}", .0.as_str())]
+    GrantNotAllowed(GrantType),
+    #[error(transparent)]
+    Malformed(#[from] MalformedScope),
+    /// The same words for unknown and forbidden, so that hidden scopes cannot be found by trial.
+    #[error("the scope '{0}' is unknown or not allowed for this client{hint}", hint = comma_hint(.0))]
+    NotAllowed(String),
+    #[error("the request lacks a required scope: {}", .0.join(" "))]
+    MissingRequired(Vec<String>),
+    #[error("the scope '{0}' is not part of this grant{hint}", hint = comma_hint(.0))]
+    OutsideGrant(String),
+    #[error("the required scope '{0}' was denied")]
+    RequiredDenied(String),
+    #[error("the request was denied by policy")]
+    AllDenied,
+    #[error("the grant does not hold the required scope '{0}' any more")]
+    RequiredLost(String),
+    #[error("nothing that was asked of the grant can be issued any more")]
+    AllLost,
+    #[error("the authorizer '{id}' failed: {cause}")]
+    AuthorizerFailed { id: String, cause: String },
+    #[error("the claim '{name}' failed: {cause}")]
+    ClaimFailed { name: String, cause: String },
+    #[error(transparent)]
+    Unavailable(#[from] Unavailable),
+}
+
+impl Denial {
+    /// The OAuth `error` code. The text of a `temporarily_unavailable` or `invalid_client` denial
+    /// is for logs, not for the client.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::InactiveClient => "invalid_client",
+            Self::GrantNotAllowed(_) => "unauthorized_client",
+            Self::Malformed(_)
+            | Self::NotAllowed(_)
+            | Self::MissingRequired(_)
+            | Self::OutsideGrant(_) => "invalid_scope",
+            Self::RequiredDenied(_) | Self::AllDenied => "access_denied",
+            Self::RequiredLost(_) | Self::AllLost => "invalid_grant",
+            Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
+                "temporarily_unavailable"
+            }
+        }
+    }
+
+    /// A fixed word for logs and metrics.
+    pub fn label(&self) -> &'static str {
+        match self {
+            Self::InactiveClient => "inactive_client",
+            Self::GrantNotAllowed(_) => "grant_not_allowed",
+            Self::Malformed(_) => "malformed_scope",
+            Self::NotAllowed(_) => "scope_not_allowed",
+            Self::MissingRequired(_) => "required_scope_missing",
+            Self::OutsideGrant(_) => "scope_outside_grant",
+            Self::RequiredDenied(_) => "required_scope_denied",
+            Self::AllDenied => "all_scopes_denied",
+            Self::RequiredLost(_) => "required_scope_lost",
+            Self::AllLost => "all_scopes_lost",
+            Self::AuthorizerFailed { .. } => "authorizer_failed",
+            Self::ClaimFailed { .. } => "claim_failed",
+            Self::Unavailable(_) => "database_unavailable",
+        }
+    }
+}
+
+fn comma_hint(value: &str) -> &'static str {
+    match value.contains(',') {
+        true => "; scopes are separated by spaces, not commas",
+        false => "",
+    }
+}

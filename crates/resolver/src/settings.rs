@@ -1,0 +1,85 @@
+//! What a resolver is built from.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::{Authorizer, Claim, Client, Definition};
+
+/// Everything that does not come from the [`Catalog`](crate::Catalog).
+///
+/// Check `scopes` and `clients` with [`validation`](crate::validation) first.
+#[non_exhaustive]
+pub struct Settings {
+    /// Configured scopes. Each hides the database scope of the same name.
+    pub scopes: Vec<Definition>,
+    /// Configured clients.
+    pub clients: Vec<Client>,
+    /// When off, the configured scopes are the whole catalog.
+    pub database_scopes: bool,
+    pub configured_clients_use_database_scopes: bool,
+    pub unknown_scopes: UnknownScopes,
+    pub ephemeral: EphemeralScopes,
+    /// Authorizers by id.
+    pub authorizers: HashMap<String, Arc<dyn Authorizer>>,
+    /// The id of the authorizer that sees every request.
+    pub global_authorizer: Option<String>,
+    /// Claims by name.
+    pub claims: HashMap<String, Arc<dyn Claim>>,
+    /// Names of the claims that every token carries.
+    pub default_claims: Vec<String>,
+    /// For clients that have no lifetime of their own.
+    pub access_token_ttl: u32,
+    /// On refresh, a scope with less life left than this is left out.
+    pub min_access_token_ttl: u32,
+    /// How long cached data serves after [`Resolver::confirm_current`](crate::Resolver::confirm_current).
+    /// `None` suits a catalog whose every change reaches the resolver for certain.
+    pub max_stale: Option<Duration>,
+    /// The weight of all caches together.
+    pub cache_bytes: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            scopes: Vec::new(),
+            clients: Vec::new(),
+            database_scopes: true,
+            configured_clients_use_database_scopes: false,
+            unknown_scopes: UnknownScopes::Reject,
+            ephemeral: EphemeralScopes::default(),
+            authorizers: HashMap::new(),
+            global_authorizer: None,
+            claims: HashMap::new(),
+            default_claims: Vec::new(),
+            access_token_ttl: 300,
+            min_access_token_ttl: 60,
+            max_stale: None,
+            cache_bytes: 256 << 20,
+        }
+    }
+}
+
+/// What becomes of a value that is unknown, or that the client is not allowed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum UnknownScopes {
+    /// The request fails.
+    #[default]
+    Reject,
+    /// It is left out, and the request fails only when no value remains.
+    Drop,
+}
+
+/// What ephemeral clients are allowed.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct EphemeralScopes {
+    /// Names of configured and built-in scopes.
+    pub scopes: Vec<String>,
+    /// Also the database scopes that have `allowed_in_ephemeral_client`.
+    pub database_scopes: bool,
+}

@@ -1,0 +1,53 @@
+//! Rule 1: the `scope` parameter.
+
+use std::collections::HashSet;
+
+/// The most distinct values in one request.
+pub const MAX_VALUES: usize = 512;
+/// The longest value.
+pub const MAX_VALUE_BYTES: usize = 1024;
+
+/// Below this many values a scan finds repeats faster than a hash set.
+const SCAN_LIMIT: usize = 16;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum MalformedScope {
+    #[error("scope holds the character U+{:04X}, which RFC 6749 section 3.3 does not allow", u32::from(*.0))]
+    Character(char),
+    #[error("scope has more than {MAX_VALUES} values")]
+    TooManyValues,
+    #[error("a scope value is longer than {MAX_VALUE_BYTES} bytes")]
+    ValueTooLong,
+}
+
+/// Splits on spaces, skips empty items, drops repeats and keeps the first order.
+pub fn parse_scope(scope: &str) -> Result<Vec<&str>, MalformedScope> {
+    let mut values = Vec::with_capacity(8);
+    let mut later = HashSet::new();
+    for value in scope.split(' ').filter(|value| !value.is_empty()) {
+        if value.len() > MAX_VALUE_BYTES {
+            return Err(MalformedScope::ValueTooLong);
+        }
+        if let Some(character) = illegal_character(value) {
+            return Err(MalformedScope::Character(character));
+        }
+        let repeated = values.iter().take(SCAN_LIMIT).any(|seen| *seen == value)
+            || (values.len() >= SCAN_LIMIT && !later.insert(value));
+        if repeated {
+            continue;
+        }
+        if values.len() == MAX_VALUES {
+            return Err(MalformedScope::TooManyValues);
+        }
+        values.push(value);
+    }
+    Ok(values)
+}
+
+/// The first character outside RFC 6749 §3.3.
+pub(crate) fn illegal_character(value: &str) -> Option<char> {
+    value
+        .chars()
+        .find(|character| !matches!(character, '!' | '#'..='[' | ']'..='~'))
+}
