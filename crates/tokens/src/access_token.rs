@@ -1,0 +1,108 @@
+//! The claims of an access token (RFC 9068).
+
+use scopemint_resolver::{Granted, User};
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use crate::{Claims, random};
+
+/// One audience is written as a string, several as an array.
+#[derive(Clone, Copy, Debug)]
+pub enum Audience<'a> {
+    One(&'a str),
+    Many(&'a [String]),
+}
+
+/// An access token to be signed. It cannot be made without the resolver's [`Granted`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct AccessToken<'a> {
+    pub granted: &'a Granted,
+    pub client_id: &'a str,
+    pub audience: Audience<'a>,
+    pub issued_at: u64,
+    /// The id of a user's grant, and that user.
+    pub grant: Option<(&'a str, &'a User)>,
+}
+
+impl<'a> AccessToken<'a> {
+    pub fn new(granted: &'a Granted, client_id: &'a str, audience: Audience<'a>, now: u64) -> Self {
+        Self {
+            granted,
+            client_id,
+            audience,
+            issued_at: now,
+            grant: None,
+        }
+    }
+}
+
+pub(crate) struct Payload<'a> {
+    pub(crate) issuer: &'a str,
+    pub(crate) token: &'a AccessToken<'a>,
+}
+
+impl Serialize for Payload<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let token = self.token;
+        let user = token.grant.map(|(_, user)| user);
+        let expiry = token.issued_at + u64::from(token.granted.expires_in());
+        let mut claims = serializer.serialize_map(None)?;
+        claims.serialize_entry("iss", self.issuer)?;
+        claims.serialize_entry("sub", user.map_or(token.client_id, User::subject))?;
+        match token.audience {
+            Audience::One(one) => claims.serialize_entry("aud", one)?,
+            Audience::Many([one]) => claims.serialize_entry("aud", one)?,
+            Audience::Many(many) => claims.serialize_entry("aud", many)?,
+        }
+        claims.serialize_entry("exp", &expiry)?;
+        claims.serialize_entry("iat", &token.issued_at)?;
+        claims.serialize_entry("jti", &random::encode(random::bytes::<16>()))?;
+        claims.serialize_entry("client_id", token.client_id)?;
+        if let Some(scope) = token.granted.scope() {
+            claims.serialize_entry("scope", scope)?;
+        }
+        if let Some((grant_id, user)) = token.grant {
+            claims.serialize_entry("grant_id", grant_id)?;
+            for (name, value) in user.authentication() {
+                claims.serialize_entry(name, value)?;
+            }
+        }
+        for (name, value) in token.granted.claims() {
+            claims.serialize_entry(name, value)?;
+        }
+        claims.end()
+    }
+}
+
+/// An unexpired access token that this issuer signed.
+#[derive(Clone, Debug)]
+pub struct VerifiedAccessToken(pub(crate) Claims);
+
+impl VerifiedAccessToken {
+    pub fn client_id(&self) -> &str {
+        self.0.text("client_id").unwrap_or("")
+    }
+
+    /// Its `jti`.
+    pub fn id(&self) -> &str {
+        self.0.text("jti").unwrap_or("")
+    }
+
+    /// Present in the tokens of a user's grant.
+    pub fn grant_id(&self) -> Option<&str> {
+        self.0.text("grant_id")
+    }
+
+    pub fn has_scope(&self, value: &str) -> bool {
+        let scope = self.0.text("scope");
+        scope.is_some_and(|scope| scope.split(' ').any(|granted| granted == value))
+    }
+
+    pub fn claims(&self) -> &Claims {
+        &self.0
+    }
+
+    pub fn into_claims(self) -> Claims {
+        self.0
+    }
+}

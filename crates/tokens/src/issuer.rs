@@ -1,0 +1,87 @@
+//! This server's identity: its URL and its keys.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::access_token::Payload;
+use crate::{
+    AccessToken, InvalidJwt, KeySet, SigningAlgorithm, SigningFailed, SigningKey, UnverifiedJwt,
+    VerifiedAccessToken,
+};
+
+/// How far another node's clock may be ahead of this one's.
+const NODE_SKEW: u64 = 60;
+
+pub struct Issuer {
+    url: String,
+    /// Never empty.
+    keys: Vec<SigningKey>,
+    jwks: Value,
+    public_keys: KeySet,
+}
+
+impl Issuer {
+    /// The first key signs access tokens, and all are published.
+    pub fn new(url: String, keys: Vec<SigningKey>) -> Result<Self, String> {
+        let jwks = json!({"keys": keys.iter().map(SigningKey::jwk).collect::<Vec<_>>()});
+        Ok(Self {
+            public_keys: KeySet::parse(&jwks)?,
+            url,
+            keys,
+            jwks,
+        })
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The URL of a route, such as `/oauth/token`.
+    pub fn endpoint(&self, route: &str) -> String {
+        format!("{}{route}", self.url.trim_end_matches('/'))
+    }
+
+    pub fn jwks(&self) -> &Value {
+        &self.jwks
+    }
+
+    /// Appends the JWT to `out`, so that a response needs no copy of it.
+    pub fn append_access_token(
+        &self,
+        token: &AccessToken<'_>,
+        out: &mut String,
+    ) -> Result<(), SigningFailed> {
+        let issuer = &self.url;
+        self.keys[0].append_access_token(&Payload { issuer, token }, out)
+    }
+
+    /// Checks the type, the signature, the issuer and the expiry. The audience and any revocation
+    /// are the caller's to check.
+    pub fn verify_access_token(
+        &self,
+        jwt: &str,
+        now: u64,
+    ) -> Result<VerifiedAccessToken, InvalidJwt> {
+        let jwt = UnverifiedJwt::parse(jwt)?;
+        if !jwt.has_type(&["at+jwt"]) {
+            return Err(InvalidJwt::Type);
+        }
+        let claims = self.public_keys.verify(&jwt)?;
+        claims.require("iss", &self.url)?;
+        match now < claims.require_current(now, NODE_SKEW)? {
+            true => Ok(VerifiedAccessToken(claims)),
+            false => Err(InvalidJwt::Expired),
+        }
+    }
+
+    pub fn sign_id_token(&self, claims: &impl Serialize) -> Result<String, SigningFailed> {
+        self.id_token_key().sign(claims)
+    }
+
+    /// The first RSA key if there is one, because OpenID clients expect RS256 unless told otherwise.
+    pub fn id_token_key(&self) -> &SigningKey {
+        let mut keys = self.keys.iter();
+        let rsa = keys.find(|key| key.algorithm() == SigningAlgorithm::Rs256);
+        rsa.unwrap_or(&self.keys[0])
+    }
+}

@@ -1,0 +1,18 @@
+//! Signing keys, JWT verification and client secrets. All primitives come from aws-lc-rs and the
+//! password-hash crates.
+
+mod access_token;
+mod issuer;
+mod jwt;
+mod key_set;
+pub mod random;
+pub mod secret;
+mod secret_checker;
+mod signing_key;
+
+pub use access_token::{AccessToken, Audience, VerifiedAccessToken};
+pub use issuer::Issuer;
+pub use jwt::{Claims, InvalidJwt, UnverifiedJwt};
+pub use key_set::{ACCEPTED_ALGORITHMS, KeySet};
+pub use secret_checker::{Busy, SecretChecker};
+pub use signing_key::{KeyError, SigningAlgorithm, SigningFailed, SigningKey};
