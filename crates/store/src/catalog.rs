@@ -1,0 +1,94 @@
+//! The resolver's view of the database. Each call is one statement.
+
+use scopemint_resolver::{Catalog, Client, Definition, NameList, Unavailable, async_trait};
+
+use crate::records::{all, definition};
+use crate::session::{Parameter, bigint};
+use crate::{Store, StoreError};
+
+/// Probes the index once for each value and each length that some prefix scope has, so a long
+/// made-up value costs no more than a short one.
+const MATCHING: &str = "
+    WITH RECURSIVE lengths (n) AS (
+        SELECT min(octet_length(name)) FROM scopes WHERE is_prefix
+        UNION ALL
+        SELECT (SELECT min(octet_length(name)) FROM scopes
+                WHERE is_prefix AND octet_length(name) > n)
+        FROM lengths WHERE n IS NOT NULL)
+    SELECT * FROM scopes WHERE name = ANY ($1)
+    UNION ALL
+    SELECT * FROM scopes WHERE is_prefix AND name = ANY (ARRAY(
+        SELECT DISTINCT left(value, n) FROM unnest($1) value, lengths
+        WHERE n < octet_length(value)))";
+
+/// No name holds DEL, so it sorts after every name that starts with the prefix.
+const NAMES_UNDER: &str = "
+    SELECT place, name, is_prefix
+    FROM unnest($1) WITH ORDINALITY asked (prefix, place), LATERAL (
+        SELECT name, is_prefix FROM scopes
+        WHERE name > prefix AND name < prefix || chr(127) ORDER BY name LIMIT $2) under";
+
+#[async_trait]
+impl Catalog for Store {
+    async fn client(&self, id: &str) -> Result<Option<Client>, Unavailable> {
+        Ok(self.client_by_id(id).await?.map(|record| record.client))
+    }
+
+    async fn definitions(&self, names: &[&str]) -> Result<Vec<Definition>, Unavailable> {
+        let sql = "SELECT * FROM scopes WHERE name = ANY ($1)";
+        Ok(all(&self.query(sql, &[&names]).await?, definition)?)
+    }
+
+    async fn names_under(
+        &self,
+        prefixes: &[&str],
+        limit: usize,
+    ) -> Result<Vec<NameList>, Unavailable> {
+        let parameters: [&dyn Parameter; 2] = [&prefixes, &bigint(limit)];
+        Ok(self
+            .name_lists(NAMES_UNDER, &parameters, prefixes.len())
+            .await?)
+    }
+
+    async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable> {
+        Ok(all(&self.query(MATCHING, &[&values]).await?, definition)?)
+    }
+
+    async fn required_of_ephemeral(&self, limit: usize) -> Result<Vec<Definition>, Unavailable> {
+        let sql = "SELECT * FROM scopes WHERE required AND allowed_in_ephemeral_client
+            ORDER BY name LIMIT $1";
+        Ok(all(&self.query(sql, &[&bigint(limit)]).await?, definition)?)
+    }
+
+    async fn exposed(&self) -> Result<NameList, Unavailable> {
+        let sql = "SELECT 1::bigint, name, is_prefix FROM scopes WHERE expose_in_metadata
+            ORDER BY name";
+        Ok(self
+            .name_lists(sql, &[], 1)
+            .await?
+            .pop()
+            .unwrap_or_default())
+    }
+}
+
+impl Store {
+    /// Sorts rows of (list number from 1, name, is_prefix) into `count` lists.
+    async fn name_lists(
+        &self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+        count: usize,
+    ) -> Result<Vec<NameList>, StoreError> {
+        let mut lists = vec![NameList::default(); count];
+        let mut session = self.session().await?;
+        let reading = session.for_each(sql, parameters, |row| {
+            let place = usize::try_from(row.try_get::<_, i64>(0)? - 1).ok();
+            let list = place.and_then(|place| lists.get_mut(place));
+            let list = list.ok_or_else(|| StoreError::Unreadable("a stray name".into()))?;
+            list.push(row.try_get(1)?, row.try_get(2)?);
+            Ok(())
+        });
+        reading.await?;
+        Ok(lists)
+    }
+}

@@ -1,0 +1,41 @@
+//! Authorization requests between their start and their code. The state is the caller's text.
+
+use crate::session::bigint;
+use crate::{Store, StoreError};
+
+impl Store {
+    pub async fn start_flow(
+        &self,
+        hash: &[u8],
+        state: &str,
+        expires_at: u64,
+    ) -> Result<(), StoreError> {
+        let sql = "INSERT INTO flows VALUES ($1, $2, $3)";
+        self.query(sql, &[&hash, &state, &bigint(expires_at)])
+            .await
+            .map(drop)
+    }
+
+    pub async fn flow(&self, hash: &[u8], now: u64) -> Result<Option<String>, StoreError> {
+        let sql = "SELECT state FROM flows WHERE hash = $1 AND expires_at > $2";
+        let rows = self.query(sql, &[&hash, &bigint(now)]).await?;
+        Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
+    }
+
+    /// Replaces the state if it is still `from`, and says whether it did.
+    pub async fn advance_flow(
+        &self,
+        hash: &[u8],
+        from: &str,
+        to: &str,
+    ) -> Result<bool, StoreError> {
+        let sql = "UPDATE flows SET state = $3 WHERE hash = $1 AND state = $2 RETURNING true";
+        Ok(!self.query(sql, &[&hash, &from, &to]).await?.is_empty())
+    }
+
+    /// Ends a flow. True for only one caller.
+    pub async fn end_flow(&self, hash: &[u8]) -> Result<bool, StoreError> {
+        let sql = "DELETE FROM flows WHERE hash = $1 RETURNING true";
+        Ok(!self.query(sql, &[&hash]).await?.is_empty())
+    }
+}

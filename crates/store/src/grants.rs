@@ -1,0 +1,270 @@
+//! Users' grants, their codes and their refresh tokens.
+//!
+//! Every write locks the grant's row first, and revoking deletes that row. So a refresh and a
+//! revocation take turns, and whichever is second leaves no live token.
+
+use scopemint_resolver::{HeldGrant, User};
+use serde_json::json;
+use tokio_postgres::Row;
+use uuid::Uuid;
+
+use crate::records::all;
+use crate::session::{Parameter, bigint, unsigned};
+use crate::{Edit, Store, StoreError};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Grant {
+    pub id: Uuid,
+    pub client_id: String,
+    pub user: User,
+    pub held: HeldGrant,
+    pub resources: Vec<String>,
+    /// False when the user or an authorizer withheld `offline_access`.
+    pub refreshable: bool,
+    /// What the code is bound to, in the caller's own form.
+    pub code_terms: String,
+    /// The time of the first token. `None` while the code is not redeemed.
+    pub started_at: Option<u64>,
+    pub last_used_at: Option<u64>,
+    /// When its code, or the last of its tokens, expires.
+    pub expires_at: u64,
+}
+
+/// A grant whose code is about to be sent.
+#[derive(Clone, Copy, Debug)]
+pub struct NewGrant<'a> {
+    pub client_id: &'a str,
+    pub user: &'a User,
+    pub held: &'a HeldGrant,
+    pub resources: &'a [String],
+    pub refreshable: bool,
+    pub code_hash: &'a [u8],
+    pub code_terms: &'a str,
+    pub expires_at: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct NewRefreshToken {
+    pub hash: [u8; 32],
+    pub expires_at: u64,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RefreshToken {
+    pub grant: Grant,
+    pub issued_at: u64,
+    pub expires_at: u64,
+    pub used_at: Option<u64>,
+    pub successor_salt: Option<Vec<u8>>,
+}
+
+/// Every condition that is set must hold.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct GrantFilter {
+    pub id: Option<Uuid>,
+    pub subject: Option<String>,
+    pub client_id: Option<String>,
+}
+
+const GRANTS: &str = "FROM grants
+    WHERE ($1 IS NULL OR id = $1) AND ($2 IS NULL OR subject = $2)
+    AND ($3 IS NULL OR client_id = $3)";
+const LIVE: &str = "started_at IS NOT NULL AND expires_at > $4";
+
+impl Store {
+    /// Ends the flow and records its grant in one step. False if the flow had already ended.
+    pub async fn grant_flow(&self, flow: &[u8], grant: NewGrant<'_>) -> Result<bool, StoreError> {
+        let sql = "WITH ended AS (DELETE FROM flows WHERE hash = $1 RETURNING true)
+            INSERT INTO grants (client_id, subject, user_claims, held, resources, refreshable,
+                code_hash, code_terms, expires_at)
+            SELECT $2, $3, $4, $5, $6, $7, $8, $9, $10 FROM ended RETURNING true";
+        let claims = json!(grant.user).to_string();
+        let parameters: [&dyn Parameter; 10] = [
+            &flow,
+            &grant.client_id,
+            &grant.user.subject(),
+            &claims.as_str(),
+            &json!(grant.held),
+            &grant.resources,
+            &grant.refreshable,
+            &grant.code_hash,
+            &grant.code_terms,
+            &bigint(grant.expires_at),
+        ];
+        Ok(!self.query(sql, &parameters).await?.is_empty())
+    }
+
+    pub async fn grant_by_code(&self, hash: &[u8]) -> Result<Option<Grant>, StoreError> {
+        let rows = self
+            .query("SELECT * FROM grants WHERE code_hash = $1", &[&hash])
+            .await?;
+        rows.first().map(grant).transpose()
+    }
+
+    pub async fn grant_exists(&self, id: Uuid) -> Result<bool, StoreError> {
+        Ok(!self
+            .query("SELECT FROM grants WHERE id = $1", &[&id])
+            .await?
+            .is_empty())
+    }
+
+    /// Uses up the code and stores `grant`'s `held` and `expires_at`. True for only one caller.
+    pub async fn redeem_code(
+        &self,
+        grant: &Grant,
+        now: u64,
+        refresh: Option<NewRefreshToken>,
+    ) -> Result<bool, StoreError> {
+        let sql = "WITH started AS (
+                UPDATE grants SET started_at = $2, last_used_at = $2, held = $3, expires_at = $4
+                WHERE id = $1 AND started_at IS NULL RETURNING id
+            ), issued AS (
+                INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
+                SELECT $5, id, $2, $6 FROM started WHERE $5 IS NOT NULL
+            ) SELECT FROM started";
+        let parameters: [&dyn Parameter; 6] = [
+            &grant.id,
+            &bigint(now),
+            &json!(grant.held),
+            &bigint(grant.expires_at),
+            &refresh.as_ref().map(|token| token.hash.as_slice()),
+            &refresh.map(|token| bigint(token.expires_at)),
+        ];
+        Ok(!self.query(sql, &parameters).await?.is_empty())
+    }
+
+    pub async fn refresh_token(&self, hash: &[u8]) -> Result<Option<RefreshToken>, StoreError> {
+        let sql = "SELECT g.*, t.issued_at, t.expires_at AS token_expires_at, t.used_at,
+                t.successor_salt
+            FROM refresh_tokens t JOIN grants g ON g.id = t.grant_id WHERE t.hash = $1";
+        let token = |row: &Row| {
+            Ok(RefreshToken {
+                grant: grant(row)?,
+                issued_at: unsigned(row.try_get("issued_at")?),
+                expires_at: unsigned(row.try_get("token_expires_at")?),
+                used_at: row.try_get::<_, Option<_>>("used_at")?.map(unsigned),
+                successor_salt: row.try_get("successor_salt")?,
+            })
+        };
+        self.query(sql, &[&hash])
+            .await?
+            .first()
+            .map(token)
+            .transpose()
+    }
+
+    /// Stores `grant`'s `held` and `expires_at`, and replaces the token unless it is already
+    /// used. True for only one caller.
+    pub async fn rotate_refresh_token(
+        &self,
+        grant: &Grant,
+        hash: &[u8],
+        salt: &[u8],
+        successor: NewRefreshToken,
+        now: u64,
+    ) -> Result<bool, StoreError> {
+        let sql = "WITH locked AS (
+                UPDATE grants SET last_used_at = $2, held = $3, expires_at = greatest(expires_at, $4)
+                WHERE id = $1 RETURNING id
+            ), used AS (
+                UPDATE refresh_tokens SET used_at = $2, successor_salt = $6
+                WHERE hash = $5 AND used_at IS NULL AND grant_id = (SELECT id FROM locked)
+                RETURNING grant_id
+            ) INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
+            SELECT $7, grant_id, $2, $8 FROM used RETURNING true";
+        let parameters: [&dyn Parameter; 8] = [
+            &grant.id,
+            &bigint(now),
+            &json!(grant.held),
+            &bigint(grant.expires_at),
+            &hash,
+            &salt,
+            &successor.hash.as_slice(),
+            &bigint(successor.expires_at),
+        ];
+        Ok(!self.query(sql, &parameters).await?.is_empty())
+    }
+
+    pub async fn revoke_grant(&self, id: Uuid) -> Result<(), StoreError> {
+        self.query("DELETE FROM grants WHERE id = $1", &[&id])
+            .await
+            .map(drop)
+    }
+
+    pub async fn revoke_grants_of(&self, client_id: &str) -> Result<(), StoreError> {
+        self.query("DELETE FROM grants WHERE client_id = $1", &[&client_id])
+            .await
+            .map(drop)
+    }
+
+    /// Up to `limit` live grants whose ids sort after `after`.
+    pub async fn grants(
+        &self,
+        filter: &GrantFilter,
+        now: u64,
+        after: Uuid,
+        limit: usize,
+    ) -> Result<Vec<Grant>, StoreError> {
+        let sql = format!("SELECT * {GRANTS} AND {LIVE} AND id > $5 ORDER BY id LIMIT $6");
+        let (id, subject, client) = filter.parameters();
+        let (now, limit) = (bigint(now), bigint(limit));
+        all(
+            &self
+                .query(&sql, &[&id, &subject, &client, &now, &after, &limit])
+                .await?,
+            grant,
+        )
+    }
+
+    pub async fn count_grants(&self, filter: &GrantFilter, now: u64) -> Result<i64, StoreError> {
+        let (id, subject, client) = filter.parameters();
+        let from = format!("{GRANTS} AND {LIVE}");
+        self.count(&from, &[&id, &subject, &client, &bigint(now)])
+            .await
+    }
+}
+
+impl Edit<'_> {
+    /// Revokes grants, unredeemed codes included, with an audit event each. Returns their number.
+    pub async fn revoke_grants(&mut self, filter: &GrantFilter) -> Result<usize, StoreError> {
+        let sql = format!(
+            "WITH revoked AS (DELETE {GRANTS} RETURNING *)
+             INSERT INTO audit_events (actor, action, kind, target, before)
+             SELECT scopemint_actor(), 'delete', 'grant', client_id,
+                jsonb_build_object('id', id, 'client_id', client_id, 'subject', subject)
+             FROM revoked RETURNING true"
+        );
+        let (id, subject, client) = filter.parameters();
+        Ok(self
+            .session
+            .query(&sql, &[&id, &subject, &client])
+            .await?
+            .len())
+    }
+}
+
+impl GrantFilter {
+    fn parameters(&self) -> (Option<Uuid>, Option<&str>, Option<&str>) {
+        (self.id, self.subject.as_deref(), self.client_id.as_deref())
+    }
+}
+
+fn grant(row: &Row) -> Result<Grant, StoreError> {
+    let id = row.try_get("id")?;
+    let unreadable = |_| StoreError::Unreadable(format!("the grant {id}"));
+    Ok(Grant {
+        id,
+        client_id: row.try_get("client_id")?,
+        user: serde_json::from_str(row.try_get("user_claims")?).map_err(unreadable)?,
+        held: serde_json::from_value(row.try_get("held")?).map_err(unreadable)?,
+        resources: row.try_get("resources")?,
+        refreshable: row.try_get("refreshable")?,
+        code_terms: row.try_get("code_terms")?,
+        started_at: row.try_get::<_, Option<_>>("started_at")?.map(unsigned),
+        last_used_at: row.try_get::<_, Option<_>>("last_used_at")?.map(unsigned),
+        expires_at: unsigned(row.try_get("expires_at")?),
+    })
+}

@@ -1,0 +1,29 @@
+//! PostgreSQL for Scopemint: the catalog, edits, the audit trail, grants, migrations and the
+//! change feed.
+
+mod audit;
+mod catalog;
+mod connection;
+mod edit;
+mod error;
+mod feed;
+mod flows;
+mod grants;
+mod migrations;
+mod pages;
+mod records;
+mod session;
+mod spent;
+mod store;
+mod sweep;
+
+pub use audit::{AuditEvent, AuditFilter};
+pub use edit::Edit;
+pub use error::StoreError;
+pub use feed::Feed;
+pub use grants::{Grant, GrantFilter, NewGrant, NewRefreshToken, RefreshToken};
+pub use pages::{ClientFilter, Snapshot};
+pub use records::{ClientRecord, Meta, ScopeRecord};
+pub use store::{PoolStats, Store, StoreSettings};
+pub use sweep::Retention;
+pub use uuid::Uuid;

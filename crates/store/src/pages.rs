@@ -1,0 +1,162 @@
+//! Reads for operators: single rows, keyset pages and counts.
+
+use std::collections::HashSet;
+
+use scopemint_resolver::{Client, Definition};
+use uuid::Uuid;
+
+use crate::records::{all, client_record, definition, scope_record};
+use crate::session::{Parameter, Session, bigint};
+use crate::{ClientRecord, ScopeRecord, Store, StoreError};
+
+/// Which clients to list. Every condition that is set must hold.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ClientFilter {
+    pub active_only: bool,
+    /// Literal text in the name or the id, in any letter case.
+    pub text: Option<String>,
+    pub tags: Vec<String>,
+    /// The name of a scope that the client lists.
+    pub scope: Option<String>,
+}
+
+/// All scopes and clients at one moment, in byte order of their keys.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Snapshot {
+    pub scopes: Vec<Definition>,
+    pub clients: Vec<Client>,
+}
+
+// Statements are planned with their values, so a condition that is not set costs nothing.
+const SCOPES: &str = "FROM scopes WHERE name >= $1 AND name < $1 || chr(127)";
+const CLIENTS: &str = "FROM clients WHERE (NOT $1 OR status = 'active')
+    AND ($2 IS NULL OR strpos(lower(name), lower($2)) > 0 OR strpos(lower(client_id), lower($2)) > 0)
+    AND (cardinality($3) = 0 OR tags @> $3) AND ($4 IS NULL OR scopes @> ARRAY[$4])";
+
+impl Store {
+    pub async fn scope_by_id(&self, id: Uuid) -> Result<Option<ScopeRecord>, StoreError> {
+        let rows = self
+            .query("SELECT * FROM scopes WHERE id = $1", &[&id])
+            .await?;
+        rows.first().map(scope_record).transpose()
+    }
+
+    pub async fn scope_by_name(&self, name: &str) -> Result<Option<ScopeRecord>, StoreError> {
+        let rows = self
+            .query("SELECT * FROM scopes WHERE name = $1", &[&name])
+            .await?;
+        rows.first().map(scope_record).transpose()
+    }
+
+    /// Those of `names` that a database scope has.
+    pub async fn existing_scopes(&self, names: &[&str]) -> Result<HashSet<String>, StoreError> {
+        let sql = "SELECT name FROM scopes WHERE name = ANY ($1)";
+        let rows = self.query(sql, &[&names]).await?;
+        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+    }
+
+    /// Up to `limit` scopes that start with `prefix` and sort after `after`.
+    pub async fn scopes(
+        &self,
+        prefix: &str,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<ScopeRecord>, StoreError> {
+        let sql = format!("SELECT * {SCOPES} AND name > $2 ORDER BY name LIMIT $3");
+        let rows = self.query(&sql, &[&prefix, &after, &bigint(limit)]).await?;
+        all(&rows, scope_record)
+    }
+
+    pub async fn count_scopes(&self, prefix: &str) -> Result<i64, StoreError> {
+        self.count(SCOPES, &[&prefix]).await
+    }
+
+    /// Up to `limit` scopes that name a claim or an authorizer outside the given ones.
+    pub async fn scopes_with_other_references(
+        &self,
+        claims: &[&str],
+        authorizers: &[&str],
+        limit: usize,
+    ) -> Result<Vec<Definition>, StoreError> {
+        let sql = "SELECT * FROM scopes WHERE NOT claims <@ $1
+            OR (token_issuance_authorizer IS NOT NULL AND token_issuance_authorizer <> ALL ($2))
+            ORDER BY name LIMIT $3";
+        let rows = self
+            .query(sql, &[&claims, &authorizers, &bigint(limit)])
+            .await?;
+        all(&rows, definition)
+    }
+
+    pub async fn client_by_id(&self, id: &str) -> Result<Option<ClientRecord>, StoreError> {
+        let rows = self
+            .query("SELECT * FROM clients WHERE client_id = $1", &[&id])
+            .await?;
+        rows.first().map(client_record).transpose()
+    }
+
+    /// Up to `limit` clients whose ids sort after `after`.
+    pub async fn clients(
+        &self,
+        filter: &ClientFilter,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<ClientRecord>, StoreError> {
+        let sql = format!("SELECT * {CLIENTS} AND client_id > $5 ORDER BY client_id LIMIT $6");
+        let (active, text, tags, scope) = filter.parameters();
+        let limit = bigint(limit);
+        let rows = self
+            .query(&sql, &[&active, &text, &tags, &scope, &after, &limit])
+            .await?;
+        all(&rows, client_record)
+    }
+
+    pub async fn count_clients(&self, filter: &ClientFilter) -> Result<i64, StoreError> {
+        let (active, text, tags, scope) = filter.parameters();
+        self.count(CLIENTS, &[&active, &text, &tags, &scope]).await
+    }
+
+    pub async fn snapshot(&self) -> Result<Snapshot, StoreError> {
+        let mut session = self.patient_session().await?;
+        session
+            .begin("REPEATABLE READ READ ONLY", self.settings.edit_timeout)
+            .await?;
+        let snapshot = Snapshot::read(&mut session).await?;
+        session.commit().await?;
+        Ok(snapshot)
+    }
+
+    pub(crate) async fn count(
+        &self,
+        from: &str,
+        parameters: &[&dyn Parameter],
+    ) -> Result<i64, StoreError> {
+        let rows = self
+            .query(&format!("SELECT count(*) {from}"), parameters)
+            .await?;
+        Ok(rows.first().map_or(Ok(0), |row| row.try_get(0))?)
+    }
+}
+
+impl ClientFilter {
+    fn parameters(&self) -> (bool, Option<&str>, &[String], Option<&str>) {
+        let (text, scope) = (self.text.as_deref(), self.scope.as_deref());
+        (self.active_only, text, &self.tags, scope)
+    }
+}
+
+impl Snapshot {
+    pub(crate) async fn read(session: &mut Session) -> Result<Self, StoreError> {
+        let mut snapshot = Self::default();
+        let scopes = session.for_each("SELECT * FROM scopes ORDER BY name", &[], |row| {
+            definition(&row).map(|scope| snapshot.scopes.push(scope))
+        });
+        scopes.await?;
+        let clients = session.for_each("SELECT * FROM clients ORDER BY client_id", &[], |row| {
+            client_record(&row).map(|record| snapshot.clients.push(record.client))
+        });
+        clients.await?;
+        Ok(snapshot)
+    }
+}

@@ -1,0 +1,180 @@
+//! One pooled connection, with a time limit on every statement.
+//!
+//! Statements are unnamed and typed, so each is one round trip and works through a transaction
+//! pooler. The limit is kept on this side, where a frozen server cannot ignore it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use deadpool::managed::Object;
+use futures_util::TryStreamExt;
+use serde_json::Value;
+use tokio::runtime::Handle;
+use tokio_postgres::Row;
+use tokio_postgres::types::{ToSql, Type};
+use uuid::Uuid;
+
+use crate::connection::Connector;
+use crate::store::Connections;
+use crate::{Store, StoreError};
+
+pub(crate) struct Session {
+    connection: Option<Object<Connections>>,
+    pub(crate) timeout: Duration,
+    /// A statement has been sent and not answered in full.
+    is_busy: bool,
+    in_transaction: bool,
+    connector: Arc<Connector>,
+    runtime: Handle,
+    queries: Arc<AtomicU64>,
+}
+
+impl Session {
+    pub(crate) fn new(connection: Object<Connections>, store: &Store) -> Self {
+        Self {
+            connection: Some(connection),
+            timeout: store.settings.statement_timeout,
+            is_busy: false,
+            in_transaction: false,
+            connector: Arc::clone(&store.connector),
+            runtime: store.runtime.clone(),
+            queries: Arc::clone(&store.queries),
+        }
+    }
+
+    pub(crate) async fn query(
+        &mut self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+    ) -> Result<Vec<Row>, StoreError> {
+        let mut rows = Vec::new();
+        let keep = |row| {
+            rows.push(row);
+            Ok(())
+        };
+        self.for_each(sql, parameters, keep).await?;
+        Ok(rows)
+    }
+
+    /// Hands over each row as it arrives, so that a million of them are never held at once.
+    pub(crate) async fn for_each(
+        &mut self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+        mut take: impl FnMut(Row) -> Result<(), StoreError> + Send,
+    ) -> Result<(), StoreError> {
+        let typed: Vec<_> = parameters.iter().map(|p| p.typed()).collect();
+        let (client, timeout) = self.start()?;
+        let outcome = tokio::time::timeout(timeout, async {
+            let mut rows = std::pin::pin!(client.query_typed_raw(sql, typed).await?);
+            while let Some(row) = rows.try_next().await? {
+                take(row)?;
+            }
+            Ok(())
+        });
+        let outcome = outcome.await.ok();
+        self.finish(outcome)
+    }
+
+    /// Runs statements that take no parameters.
+    pub(crate) async fn batch(&mut self, sql: &str) -> Result<(), StoreError> {
+        let (client, timeout) = self.start()?;
+        let outcome = tokio::time::timeout(timeout, client.batch_execute(sql)).await;
+        self.finish(outcome.ok().map(|result| Ok(result?)))
+    }
+
+    /// Starts a transaction that the server ends by itself if this node freezes, and whose
+    /// commit is durable even where the server's default is not.
+    pub(crate) async fn begin(&mut self, mode: &str, timeout: Duration) -> Result<(), StoreError> {
+        self.in_transaction = true;
+        let millis = timeout.as_millis().min(i32::MAX as u128);
+        self.batch(&format!(
+            "BEGIN ISOLATION LEVEL {mode};
+             SET LOCAL statement_timeout = {millis};
+             SET LOCAL idle_in_transaction_session_timeout = {millis};
+             SELECT set_config('synchronous_commit', 'on', true)
+             WHERE current_setting('synchronous_commit') = 'off'"
+        ))
+        .await?;
+        self.timeout = timeout;
+        Ok(())
+    }
+
+    pub(crate) async fn commit(&mut self) -> Result<(), StoreError> {
+        // A failed transaction answers COMMIT with a silent rollback, but fails the SELECT.
+        self.batch("SELECT; COMMIT").await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    fn start(&mut self) -> Result<(&tokio_postgres::Client, Duration), StoreError> {
+        let connection = self.connection.as_ref().filter(|_| !self.is_busy);
+        let lost = || StoreError::Unavailable("the connection was given up".into());
+        let connection = connection.ok_or_else(lost)?;
+        self.is_busy = true;
+        self.queries.fetch_add(1, Relaxed);
+        Ok((connection, self.timeout))
+    }
+
+    fn finish(&mut self, outcome: Option<Result<(), StoreError>>) -> Result<(), StoreError> {
+        let late = || format!("no answer within {} s", self.timeout.as_secs());
+        let result = outcome.ok_or_else(|| StoreError::Unavailable(late()))?;
+        self.is_busy = false;
+        result
+    }
+}
+
+impl Drop for Session {
+    /// Only an idle connection outside a transaction goes back to the pool.
+    fn drop(&mut self) {
+        let Some(connection) = self.connection.take() else {
+            return;
+        };
+        if self.is_busy {
+            let token = Object::take(connection).cancel_token();
+            let connector = Arc::clone(&self.connector);
+            self.runtime
+                .spawn(async move { connector.cancel(token).await });
+        } else if self.in_transaction {
+            self.runtime.spawn(async move {
+                let rollback = connection.batch_execute("ROLLBACK");
+                let rollback = tokio::time::timeout(Duration::from_secs(5), rollback).await;
+                if !matches!(rollback, Ok(Ok(()))) {
+                    drop(Object::take(connection));
+                }
+            });
+        }
+    }
+}
+
+/// A value that knows its SQL type.
+pub(crate) trait Parameter: Sync {
+    fn typed(&self) -> (&(dyn ToSql + Sync), Type);
+}
+
+macro_rules! parameters {
+    ($($rust:ty => $sql:ident),* $(,)?) => {$(
+        impl Parameter for $rust {
+            fn typed(&self) -> (&(dyn ToSql + Sync), Type) {
+                (self, Type::$sql)
+            }
+        }
+    )*};
+}
+
+parameters! {
+    &str => TEXT, Option<&str> => TEXT, &[&str] => TEXT_ARRAY, &[String] => TEXT_ARRAY,
+    i64 => INT8, Option<i64> => INT8, bool => BOOL, Value => JSONB,
+    Uuid => UUID, Option<Uuid> => UUID, &[u8] => BYTEA, Option<&[u8]> => BYTEA,
+}
+
+/// A time or a count as a `bigint`.
+pub(crate) fn bigint(number: impl TryInto<i64>) -> i64 {
+    number.try_into().unwrap_or(i64::MAX)
+}
+
+/// A `bigint` column that is never negative.
+pub(crate) fn unsigned(number: i64) -> u64 {
+    u64::try_from(number).unwrap_or(0)
+}

@@ -1,0 +1,174 @@
+//! The connection pool.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use deadpool::managed::{self, Metrics, PoolError, RecycleError, RecycleResult};
+use deadpool_postgres::ClientWrapper;
+use tokio::runtime::Handle;
+use tokio_postgres::Row;
+
+use crate::StoreError;
+use crate::connection::Connector;
+use crate::session::{Parameter, Session};
+
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct StoreSettings {
+    pub url: String,
+    /// A direct connection for LISTEN, when `url` is a pooler.
+    pub listen_url: Option<String>,
+    /// Where relative paths in the URLs start.
+    pub base: PathBuf,
+    pub pool_size: usize,
+    /// For each host, unless the URL has `connect_timeout`.
+    pub connect_timeout: Duration,
+    /// The longest wait for a connection, opening one included.
+    pub pool_timeout: Duration,
+    pub statement_timeout: Duration,
+    /// For the statements of an edit, which may touch every client.
+    pub edit_timeout: Duration,
+}
+
+impl StoreSettings {
+    pub fn new(url: impl Into<String>) -> Self {
+        Self {
+            url: url.into(),
+            listen_url: None,
+            base: PathBuf::new(),
+            pool_size: 16,
+            connect_timeout: Duration::from_secs(5),
+            pool_timeout: Duration::from_secs(5),
+            statement_timeout: Duration::from_secs(10),
+            edit_timeout: Duration::from_secs(120),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct PoolStats {
+    pub max_size: usize,
+    pub open: usize,
+    pub idle: usize,
+    pub waiting: usize,
+    /// Statements sent through the pool.
+    pub queries: u64,
+}
+
+pub struct Store {
+    pool: managed::Pool<Connections>,
+    pub(crate) settings: StoreSettings,
+    pub(crate) connector: Arc<Connector>,
+    pub(crate) listen_connector: Arc<Connector>,
+    pub(crate) runtime: Handle,
+    pub(crate) queries: Arc<AtomicU64>,
+    /// Edits queue here and not on the database's lock, where each would hold a connection.
+    pub(crate) edit_turn: tokio::sync::Mutex<()>,
+}
+
+impl Store {
+    /// Opens no connection yet. Connections live on the calling runtime, whichever uses them.
+    pub fn new(settings: StoreSettings) -> Result<Arc<Self>, StoreError> {
+        let connector = |key: &str, url: &str| {
+            Connector::new(url, &settings.base, settings.connect_timeout)
+                .map_err(|cause| StoreError::Settings(format!("{key}: {cause}")))
+        };
+        let main = connector("url", &settings.url)?;
+        let listen_connector = match &settings.listen_url {
+            Some(url) => connector("listen_url", url)?,
+            None => Arc::clone(&main),
+        };
+        let runtime = Handle::try_current().map_err(|e| StoreError::Settings(e.to_string()))?;
+        let connections = Connections {
+            connector: Arc::clone(&main),
+            runtime: runtime.clone(),
+        };
+        let pool = managed::Pool::builder(connections).max_size(settings.pool_size);
+        Ok(Arc::new(Self {
+            pool: pool
+                .build()
+                .map_err(|e| StoreError::Settings(e.to_string()))?,
+            connector: main,
+            listen_connector,
+            runtime,
+            settings,
+            queries: Arc::default(),
+            edit_turn: tokio::sync::Mutex::default(),
+        }))
+    }
+
+    pub fn stats(&self) -> PoolStats {
+        let status = self.pool.status();
+        PoolStats {
+            max_size: status.max_size,
+            open: status.size,
+            idle: status.available,
+            waiting: status.waiting,
+            queries: self.queries.load(Relaxed),
+        }
+    }
+
+    /// A connection for a request, which must not wait long.
+    pub(crate) async fn session(&self) -> Result<Session, StoreError> {
+        let limit = self.settings.pool_timeout;
+        let waited = tokio::time::timeout(limit, self.patient_session()).await;
+        let late = || format!("no connection within {} s", limit.as_secs());
+        waited.map_err(|_| StoreError::Unavailable(late()))?
+    }
+
+    /// A connection, after every host has had its time to answer.
+    pub(crate) async fn patient_session(&self) -> Result<Session, StoreError> {
+        match self.pool.get().await {
+            Ok(connection) => Ok(Session::new(connection, self)),
+            Err(PoolError::Backend(error)) => Err(error),
+            Err(error) => Err(StoreError::Unavailable(error.to_string())),
+        }
+    }
+
+    pub(crate) async fn query(
+        &self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+    ) -> Result<Vec<Row>, StoreError> {
+        self.session().await?.query(sql, parameters).await
+    }
+
+    /// After a break, idle connections may be frozen or lead to a former primary.
+    pub(crate) fn close_idle_connections(&self) {
+        self.pool.retain(|_, _| false);
+    }
+}
+
+/// deadpool-postgres's own manager can fail only with a driver error, which leaves no way to
+/// report a host that timed out.
+pub(crate) struct Connections {
+    connector: Arc<Connector>,
+    runtime: Handle,
+}
+
+impl managed::Manager for Connections {
+    type Type = ClientWrapper;
+    type Error = StoreError;
+
+    async fn create(&self) -> Result<ClientWrapper, StoreError> {
+        let connector = Arc::clone(&self.connector);
+        // A socket belongs to the runtime that opened it, and a worker's runtime may stop first.
+        let opening = self.runtime.spawn(async move {
+            let (client, connection) = connector.connect().await?;
+            let driver = tokio::spawn(async { connection.await.unwrap_or(()) });
+            Ok(ClientWrapper::new(client, driver))
+        });
+        let opened = opening.await;
+        opened.map_err(|error| StoreError::Unavailable(error.to_string()))?
+    }
+
+    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {
+        match client.is_closed() {
+            true => Err(RecycleError::message("the connection is closed")),
+            false => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Removes what has expired. Any number of nodes can do so at once.
+
+use crate::session::bigint;
+use crate::{Store, StoreError};
+
+const BATCH: usize = 2000;
+/// Rows outlive their expiry by this much, so a node whose clock is behind still finds them.
+const CLOCK_MARGIN: u64 = 120;
+
+/// How long rows are kept, in seconds.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Retention {
+    /// `None` keeps audit events for ever.
+    pub audit: Option<u64>,
+    pub refresh_grace: u64,
+}
+
+impl Retention {
+    pub fn new(audit: Option<u64>, refresh_grace: u64) -> Self {
+        Self {
+            audit,
+            refresh_grace,
+        }
+    }
+}
+
+impl Store {
+    /// Returns how many rows it deleted or cleared.
+    pub async fn sweep(&self, retention: Retention, now: u64) -> Result<usize, StoreError> {
+        let expired = now.saturating_sub(CLOCK_MARGIN);
+        let mut swept = 0;
+        for table in ["flows", "spent_tokens", "grants", "refresh_tokens"] {
+            let delete = format!("DELETE FROM {table}");
+            swept += self
+                .in_batches(&delete, table, "expires_at < $1", expired)
+                .await?;
+        }
+        let clear = "UPDATE refresh_tokens SET successor_salt = NULL";
+        let salted = "successor_salt IS NOT NULL AND used_at < $1";
+        let past_grace = expired.saturating_sub(retention.refresh_grace);
+        swept += self
+            .in_batches(clear, "refresh_tokens", salted, past_grace)
+            .await?;
+        if let Some(age) = retention.audit {
+            let (delete, oldest) = ("DELETE FROM audit_events", now.saturating_sub(age));
+            swept += self
+                .in_batches(delete, "audit_events", "at < $1", oldest)
+                .await?;
+        }
+        Ok(swept)
+    }
+
+    async fn in_batches(
+        &self,
+        action: &str,
+        table: &str,
+        condition: &str,
+        time: u64,
+    ) -> Result<usize, StoreError> {
+        let sql = format!(
+            "{action} WHERE ctid = ANY (ARRAY(
+                SELECT ctid FROM {table} WHERE {condition} LIMIT {BATCH} FOR UPDATE SKIP LOCKED
+             )) RETURNING true"
+        );
+        let mut total = 0;
+        loop {
+            let count = self.query(&sql, &[&bigint(time)]).await?.len();
+            total += count;
+            if count < BATCH {
+                return Ok(total);
+            }
+        }
+    }
+}
