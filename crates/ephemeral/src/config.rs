@@ -1,0 +1,137 @@
+//! The `[ephemeral_clients]` table.
+
+use std::path::PathBuf;
+
+use scopemint_resolver::GrantType;
+use scopemint_resolver::validation::{Invalid, quote};
+use serde::Deserialize;
+use url::Host;
+
+use crate::CachePolicy;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct EphemeralConfig {
+    pub grant_types: Vec<GrantType>,
+    pub scopes: Vec<String>,
+    pub database_scopes: bool,
+    pub default_scopes: Vec<String>,
+    pub audiences: Vec<String>,
+    pub access_token_ttl: Option<u32>,
+    /// `example.com`, `*.example.com` (its subdomains only), or `*`.
+    pub allowed_hosts: Vec<String>,
+    pub denied_hosts: Vec<String>,
+    pub allow_loopback: bool,
+    pub ca_file: Option<PathBuf>,
+    pub timeout_ms: u32,
+    pub min_cache_ttl: u32,
+    pub max_cache_ttl: u32,
+    pub max_stale: u32,
+}
+
+impl Default for EphemeralConfig {
+    fn default() -> Self {
+        let cache = CachePolicy::default();
+        Self {
+            grant_types: vec![GrantType::AuthorizationCode, GrantType::RefreshToken],
+            scopes: Vec::new(),
+            database_scopes: false,
+            default_scopes: Vec::new(),
+            audiences: Vec::new(),
+            access_token_ttl: None,
+            allowed_hosts: Vec::new(),
+            denied_hosts: Vec::new(),
+            allow_loopback: false,
+            ca_file: None,
+            timeout_ms: 5000,
+            min_cache_ttl: cache.min_ttl as u32,
+            max_cache_ttl: cache.max_ttl as u32,
+            max_stale: cache.max_stale as u32,
+        }
+    }
+}
+
+impl EphemeralConfig {
+    /// The faults of the keys that refer to nothing outside this table.
+    pub fn check(&self) -> Vec<Invalid> {
+        let mut faults = Vec::new();
+        let mut fault = |key, mend: &str| faults.push(Invalid::new(key, mend));
+        if self.allowed_hosts.is_empty() {
+            fault(
+                "allowed_hosts",
+                "list the hosts to admit, or [\"*\"] for any public host",
+            );
+        }
+        let lists = [
+            ("allowed_hosts", &self.allowed_hosts),
+            ("denied_hosts", &self.denied_hosts),
+        ];
+        for (key, patterns) in lists {
+            for pattern in patterns.iter().filter(|p| *p != "*" && parse(p).is_none()) {
+                let mend = "write example.com or *.example.com, with no scheme, port or path";
+                fault(
+                    key,
+                    &format!("{} is no host pattern; {mend}", quote(pattern)),
+                );
+            }
+        }
+        if !(1..=30_000).contains(&self.timeout_ms) {
+            fault("timeout_ms", "must be 1 to 30000");
+        }
+        if self.min_cache_ttl == 0 || self.min_cache_ttl > self.max_cache_ttl {
+            fault(
+                "min_cache_ttl",
+                "must be at least 1, and at most max_cache_ttl",
+            );
+        }
+        faults
+    }
+
+    pub fn cache_policy(&self) -> CachePolicy {
+        CachePolicy {
+            min_ttl: self.min_cache_ttl.into(),
+            max_ttl: self.max_cache_ttl.into(),
+            max_stale: self.max_stale.into(),
+        }
+    }
+}
+
+/// Host patterns in the form in which a URL parser writes hosts.
+pub(crate) struct HostPatterns {
+    any: bool,
+    /// Whether it stands for the subdomains, and the host.
+    patterns: Vec<(bool, String)>,
+}
+
+impl HostPatterns {
+    pub(crate) fn new(patterns: &[String]) -> Self {
+        Self {
+            any: patterns.iter().any(|pattern| pattern == "*"),
+            patterns: patterns.iter().filter_map(|p| parse(p)).collect(),
+        }
+    }
+
+    pub(crate) fn matches(&self, host: &str) -> bool {
+        let host = host.trim_end_matches('.');
+        let matches = |(is_wild, name): &(bool, String)| match is_wild {
+            true => host
+                .strip_suffix(name)
+                .is_some_and(|rest| rest.ends_with('.')),
+            false => host == name,
+        };
+        self.any || self.patterns.iter().any(matches)
+    }
+}
+
+fn parse(pattern: &str) -> Option<(bool, String)> {
+    let name = pattern
+        .strip_prefix("*.")
+        .unwrap_or(pattern)
+        .trim_end_matches('.');
+    let host = Host::parse(name)
+        .or_else(|_| Host::parse(&format!("[{name}]")))
+        .ok()?;
+    let is_plain = !name.contains('*') && !name.starts_with('.');
+    is_plain.then(|| (pattern.starts_with("*."), host.to_string()))
+}

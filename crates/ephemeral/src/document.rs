@@ -1,0 +1,188 @@
+//! §4 to §6 of the draft: from a metadata document to a client.
+
+use scopemint_resolver::validation::{check_redirect_uri, check_service_url, quote};
+use scopemint_resolver::{Client, ClientKind, GrantType, Verifier, parse_scope};
+use scopemint_tokens::KeySet;
+use serde_json::{Map, Value};
+
+use crate::config::HostPatterns;
+use crate::{EphemeralConfig, Failure};
+
+const MAX_NAME_CHARACTERS: usize = 100;
+
+/// Members that this server has no use for are not looked at.
+struct Document<'a>(&'a Map<String, Value>);
+
+pub(crate) fn parse(
+    id: &str,
+    host: &str,
+    json: &Value,
+    config: &EphemeralConfig,
+    denied: &HostPatterns,
+) -> Result<Client, Failure> {
+    let not_object = || Failure::Bad("it is not a JSON object".into());
+    let document = Document(json.as_object().ok_or_else(not_object)?);
+    match document.text("client_id").map_err(Failure::Bad)? {
+        Some(named) if named == id => {}
+        Some(_) => return Err(Failure::OtherClientId),
+        None => return Err(Failure::Bad("it has no client_id".into())),
+    }
+    let mut client = Client::new(id, ClientKind::Ephemeral);
+    client.name = host.to_owned();
+    document
+        .fill(&mut client, config, denied)
+        .map_err(Failure::Bad)?;
+    Ok(client)
+}
+
+impl<'a> Document<'a> {
+    fn fill(
+        &self,
+        client: &mut Client,
+        config: &EphemeralConfig,
+        denied: &HostPatterns,
+    ) -> Result<(), String> {
+        if let Some(name) = self
+            .text("client_name")?
+            .filter(|name| !name.trim().is_empty())
+        {
+            client.name = name.chars().take(MAX_NAME_CHARACTERS).collect();
+        }
+        client.credentials.primary = self.verifier(denied)?;
+        // One URI that this server would not redirect to does not spoil the others.
+        let uris = self.list("redirect_uris")?.unwrap_or_default().into_iter();
+        let uris = uris.filter(|uri| check_redirect_uri(uri).is_ok());
+        client.redirect_uris = uris.map(str::to_owned).collect();
+        client.grant_types = self.grant_types(client, config)?;
+
+        let declared = parse_scope(self.text("scope")?.unwrap_or("")).map_err(|e| e.to_string())?;
+        client.default_scopes.clone_from(&config.default_scopes);
+        if !declared.is_empty() {
+            client
+                .default_scopes
+                .retain(|value| declared.contains(&value.as_str()));
+            client.declared_scopes = Some(declared.into_iter().map(str::to_owned).collect());
+        }
+        client.audiences.clone_from(&config.audiences);
+        client.access_token_ttl = config.access_token_ttl;
+        Ok(())
+    }
+
+    fn verifier(&self, denied: &HostPatterns) -> Result<Verifier, String> {
+        if self
+            .get("client_secret")
+            .or(self.get("client_secret_expires_at"))
+            .is_some()
+        {
+            return Err("a public document must not have client_secret or its expiry".into());
+        }
+        let single = self.text("token_endpoint_auth_method")?;
+        let methods = match (self.list("token_endpoint_auth_methods_supported")?, single) {
+            (Some(all), Some(one)) if !all.contains(&one) => {
+                let cause =
+                    "token_endpoint_auth_methods_supported lacks token_endpoint_auth_method";
+                return Err(cause.into());
+            }
+            (Some(all), _) => all,
+            (None, one) => vec![one.unwrap_or("none")],
+        };
+        if let Some(method) = methods.iter().find(|m| m.starts_with("client_secret")) {
+            return Err(format!(
+                "the method {} needs a shared secret",
+                quote(method)
+            ));
+        }
+
+        let keys = match (self.get("jwks"), self.text("jwks_uri")?) {
+            (Some(_), Some(_)) => return Err("it has both jwks and jwks_uri".into()),
+            (Some(jwks), None) if KeySet::holds_secrets(jwks) => {
+                return Err("its jwks holds a private or symmetric key".into());
+            }
+            (Some(jwks), None) => KeySet::parse(jwks).map(|_| Verifier::Jwks(jwks.clone())),
+            (None, Some(uri)) => jwks_uri(uri, denied),
+            (None, None) => Err("private_key_jwt needs jwks or jwks_uri".into()),
+        };
+        // §5: a client that can prove itself must, or anybody could use its id with `none`.
+        match (
+            methods.contains(&"private_key_jwt"),
+            methods.contains(&"none"),
+        ) {
+            (true, _) => keys,
+            (false, true) => Ok(Verifier::None),
+            _ => Err("none of its authentication methods is none or private_key_jwt".into()),
+        }
+    }
+
+    fn grant_types(
+        &self,
+        client: &Client,
+        config: &EphemeralConfig,
+    ) -> Result<Vec<GrantType>, String> {
+        let declared = self
+            .list("grant_types")?
+            .unwrap_or(vec!["authorization_code"]);
+        let has_code_response = self
+            .list("response_types")?
+            .is_none_or(|t| t.contains(&"code"));
+        let mut common = config.grant_types.clone();
+        common.retain(|grant_type| declared.contains(&grant_type.as_str()));
+
+        let mut cause = "none of its grant_types is open to ephemeral clients";
+        let mut strike = |grant_type, why| {
+            if let Some(place) = common.iter().position(|listed| *listed == grant_type) {
+                common.remove(place);
+                cause = why;
+            }
+        };
+        if client.is_public() {
+            strike(
+                GrantType::ClientCredentials,
+                "client_credentials needs private_key_jwt",
+            );
+        }
+        if !has_code_response {
+            strike(GrantType::AuthorizationCode, "its response_types lack code");
+        }
+        if client.redirect_uris.is_empty() {
+            let why = "it has no redirect_uris that are https, loopback or an application's own";
+            strike(GrantType::AuthorizationCode, why);
+        }
+        if !common.contains(&GrantType::AuthorizationCode) {
+            common.retain(|grant_type| *grant_type != GrantType::RefreshToken);
+        }
+        match common.is_empty() {
+            true => Err(cause.into()),
+            false => Ok(common),
+        }
+    }
+
+    fn get(&self, name: &str) -> Option<&'a Value> {
+        self.0.get(name).filter(|value| !value.is_null())
+    }
+
+    fn text(&self, name: &str) -> Result<Option<&'a str>, String> {
+        let text = |value: &'a Value| value.as_str().ok_or(format!("{name} is not a string"));
+        self.get(name).map(text).transpose()
+    }
+
+    fn list(&self, name: &str) -> Result<Option<Vec<&'a str>>, String> {
+        let list = |value: &'a Value| {
+            let items = value
+                .as_array()
+                .and_then(|all| all.iter().map(Value::as_str).collect());
+            items.ok_or(format!("{name} is not an array of strings"))
+        };
+        self.get(name).map(list).transpose()
+    }
+}
+
+fn jwks_uri(uri: &str, denied: &HostPatterns) -> Result<Verifier, String> {
+    let url = check_service_url(uri)
+        .ok()
+        .filter(|url| url.scheme() == "https");
+    let url = url.ok_or("jwks_uri must be an https URL with no credentials or fragment")?;
+    match denied.matches(url.host_str().unwrap_or("")) {
+        true => Err("the host of its jwks_uri is not allowed".into()),
+        false => Ok(Verifier::JwksUri(uri.to_owned())),
+    }
+}

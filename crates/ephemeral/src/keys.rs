@@ -1,0 +1,46 @@
+//! Keys at a `jwks_uri`.
+
+use std::sync::Arc;
+
+use scopemint_resolver::Clock;
+use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};
+use serde_json::Value;
+
+use crate::cache::RemoteCache;
+use crate::{CachePolicy, Failure, FetchMetrics, Fetcher};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum KeyError {
+    #[error(transparent)]
+    Jwt(#[from] InvalidJwt),
+    #[error("the keys at jwks_uri cannot be used: {0}")]
+    Fetch(#[from] Failure),
+}
+
+pub struct RemoteKeys(RemoteCache<Arc<KeySet>>);
+
+impl RemoteKeys {
+    pub fn new(
+        fetcher: Arc<Fetcher>,
+        policy: CachePolicy,
+        clock: Arc<dyn Clock>,
+        metrics: FetchMetrics,
+    ) -> Self {
+        Self(RemoteCache::new("keys", fetcher, policy, clock, metrics))
+    }
+
+    /// Checks a signature. If the cached keys fail it, they may have been rotated, and are fetched
+    /// again as far as the rate limit allows.
+    pub async fn verify(&self, uri: &str, jwt: &UnverifiedJwt<'_>) -> Result<Claims, KeyError> {
+        match self.0.fresh(uri).map(|keys| keys.verify(jwt)) {
+            None | Some(Err(InvalidJwt::UnknownKey | InvalidJwt::Signature)) => {}
+            Some(outcome) => return Ok(outcome?),
+        }
+        let parse = |jwks: Value| {
+            let keys = KeySet::parse(&jwks).map_err(Failure::Bad)?;
+            let weight = keys.weight();
+            Ok((Arc::new(keys), weight))
+        };
+        Ok(self.0.fetch(uri, parse).await?.verify(jwt)?)
+    }
+}
