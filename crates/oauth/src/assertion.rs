@@ -1,0 +1,118 @@
+//! `private_key_jwt`: RFC 7523, as draft-ietf-oauth-rfc7523bis updates it.
+
+use scopemint_resolver::{ClientKind, KnownClient, Verifier};
+use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};
+
+use crate::OAuth;
+use crate::form::Form;
+use crate::refusal::Refusal;
+
+const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+const MAX_ASSERTION_BYTES: usize = 16 * 1024;
+const MAX_JTI_BYTES: usize = 512;
+
+/// The id of the client that an assertion claims to be from, and the assertion.
+pub(crate) fn parse<'a>(form: &'a Form<'_>) -> Result<(String, UnverifiedJwt<'a>), Refusal> {
+    if form.require("client_assertion_type")? != ASSERTION_TYPE {
+        return Err(Refusal::malformed(format!(
+            "client_assertion_type must be {ASSERTION_TYPE}"
+        )));
+    }
+    form.bounded("client_assertion", MAX_ASSERTION_BYTES)?;
+    let jwt = UnverifiedJwt::parse(form.require("client_assertion")?).map_err(invalid)?;
+    if !jwt.has_type(&["client-authentication+jwt", "jwt", ""]) {
+        return Err(invalid(InvalidJwt::Type));
+    }
+    let subject = jwt.claimed_subject();
+    let id = subject.filter(|subject| form.get("client_id").is_none_or(|id| id == *subject));
+    Ok((
+        id.ok_or_else(|| invalid(InvalidJwt::Claim("sub")))?
+            .to_owned(),
+        jwt,
+    ))
+}
+
+/// Checks the signature and the claims, then uses the assertion up on every node.
+pub(crate) async fn verify(
+    server: &OAuth,
+    client: &KnownClient,
+    jwt: &UnverifiedJwt<'_>,
+) -> Result<(), Refusal> {
+    let (now, settings) = (server.clock.now(), &server.settings.assertions);
+    let claims = check_signature(server, client, jwt, now).await?;
+    claims.require("iss", &client.id).map_err(invalid)?;
+    claims.require("sub", &client.id).map_err(invalid)?;
+    check_audience(server, &claims)?;
+
+    let skew = u64::from(settings.clock_skew);
+    let expiry = claims.require_current(now, skew).map_err(invalid)?;
+    let lifetime = settings.max_lifetime;
+    if expiry > now + u64::from(lifetime) + skew {
+        return Err(invalid(format_args!(
+            "its exp is more than {lifetime} s ahead"
+        )));
+    }
+    let jti = claims
+        .text("jti")
+        .filter(|jti| (1..=MAX_JTI_BYTES).contains(&jti.len()));
+    let jti = jti.ok_or_else(|| invalid(InvalidJwt::Claim("jti")))?;
+    match server
+        .store
+        .spend_assertion(&client.id, jti, expiry + skew)
+        .await?
+    {
+        true => Ok(()),
+        false => Err(Refusal::AssertionReplayed),
+    }
+}
+
+async fn check_signature(
+    server: &OAuth,
+    client: &KnownClient,
+    jwt: &UnverifiedJwt<'_>,
+    now: u64,
+) -> Result<Claims, Refusal> {
+    let remote_keys = match server.directory.documents() {
+        Some(documents) if client.kind == ClientKind::Ephemeral => documents.keys(),
+        _ => &server.client_keys,
+    };
+    let mut refusal = Refusal::WrongMethod;
+    for verifier in client.credentials.verifiers(now) {
+        let outcome = match verifier {
+            Verifier::Jwks(jwks) => KeySet::parse(jwks)
+                .and_then(|keys| keys.verify(jwt).map_err(|error| error.to_string()))
+                .map_err(Refusal::ForeignAssertion),
+            Verifier::JwksUri(uri) => remote_keys.verify(uri, jwt).await.map_err(Refusal::from),
+            _ => continue,
+        };
+        match outcome {
+            Ok(claims) => return Ok(claims),
+            // Keys that could not be fetched might have fitted, so that outranks a mismatch.
+            Err(_) if matches!(refusal, Refusal::FetchUnavailable(_)) => {}
+            Err(other) => refusal = other,
+        }
+    }
+    Err(refusal)
+}
+
+/// One audience only: another server that is named too could replay the assertion here.
+fn check_audience(server: &OAuth, claims: &Claims) -> Result<(), Refusal> {
+    let issuer = server.issuer.url();
+    let mend = match claims.audiences()[..] {
+        [only] if only == issuer => return Ok(()),
+        [only] if only == server.issuer.endpoint("/oauth/token") => {
+            if server.settings.assertions.accept_token_endpoint_audience {
+                return Ok(());
+            }
+            "; the token endpoint's URL needs the setting client_assertions.accept_token_endpoint_audience"
+        }
+        _ => "",
+    };
+    Err(invalid(format_args!(
+        "its aud must be {issuer} and nothing else{mend}"
+    )))
+}
+
+fn invalid(cause: impl ToString) -> Refusal {
+    Refusal::Assertion(cause.to_string())
+}

@@ -1,0 +1,170 @@
+//! Client authentication (RFC 6749 §2.3).
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use actix_web::HttpRequest;
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use scopemint_resolver::{ClientKind, KnownClient, Verifier};
+
+use crate::form::{self, Form};
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::{OAuth, assertion, http};
+
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &base64::alphabet::STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+/// An active client that has proved who it is, or is public. Only this module makes one.
+pub(crate) struct Authenticated(Arc<KnownClient>);
+
+impl Deref for Authenticated {
+    type Target = KnownClient;
+
+    fn deref(&self) -> &KnownClient {
+        &self.0
+    }
+}
+
+pub(crate) async fn authenticate(
+    server: &OAuth,
+    request: &HttpRequest,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<Authenticated, Refusal> {
+    let basic = http::authorization(request, "Basic")?;
+    let assertion = form
+        .get("client_assertion")
+        .or(form.get("client_assertion_type"));
+    let id = form.get("client_id");
+    let client = match (basic, form.get("client_secret"), assertion) {
+        (Some(basic), None, None) => by_basic(server, basic, id, trace).await,
+        (None, None, Some(_)) => Box::pin(by_assertion(server, form, trace)).await,
+        (None, secret, None) => {
+            let id = id.ok_or(Refusal::NoCredentials)?;
+            by_secret(server, id, secret.as_slice(), trace).await
+        }
+        _ => Err(Refusal::malformed(
+            "use one client authentication method, not several",
+        )),
+    };
+    client.map(Authenticated)
+}
+
+/// §2.3.1 form-encodes the id and the secret, but curl and many libraries do not. Both are tried.
+async fn by_basic(
+    server: &OAuth,
+    encoded: &[u8],
+    body_id: Option<&str>,
+    trace: &mut Trace,
+) -> Result<Arc<KnownClient>, Refusal> {
+    let text = BASE64
+        .decode(encoded)
+        .ok()
+        .and_then(|bytes| String::from_utf8(bytes).ok());
+    let bad = || Refusal::malformed("Basic credentials are id:secret, in UTF-8, then in base64");
+    let text = text.filter(|text| !text.contains('\0')).ok_or_else(bad)?;
+    let (raw_id, raw_secret) = text.split_once(':').ok_or_else(bad)?;
+    let id = form::decode(raw_id).unwrap_or(raw_id.into());
+    let secret = form::decode(raw_secret).unwrap_or(raw_secret.into());
+
+    let both = [&*secret, raw_secret];
+    let secrets = match raw_secret {
+        // Some libraries send a public client's id this way.
+        "" => &[],
+        _ if secret == raw_secret => &both[..1],
+        _ => &both[..],
+    };
+    let id = match body_id {
+        Some(named) if named == id || named == raw_id => named,
+        Some(_) => {
+            return Err(Refusal::malformed(
+                "client_id differs from the Basic credentials",
+            ));
+        }
+        None => &id,
+    };
+    match by_secret(server, id, secrets, trace).await {
+        Err(Refusal::UnknownClient | Refusal::InactiveClient | Refusal::WrongSecret)
+            if body_id.is_none() && id != raw_id =>
+        {
+            Box::pin(by_secret(server, raw_id, secrets, trace)).await
+        }
+        outcome => outcome,
+    }
+}
+
+/// With no secret, the client must be public.
+async fn by_secret(
+    server: &OAuth,
+    id: &str,
+    secrets: &[&str],
+    trace: &mut Trace,
+) -> Result<Arc<KnownClient>, Refusal> {
+    let client = trace.client(server, id).await?;
+    if secrets.is_empty() && client.is_public() {
+        return Ok(client);
+    }
+    let verifiers = client.credentials.verifiers(server.clock.now());
+    let hashes = verifiers.filter_map(|verifier| match verifier {
+        Verifier::SecretHash(hash) => Some(hash),
+        _ => None,
+    });
+    if secrets.is_empty() || hashes.clone().next().is_none() {
+        return Err(wrong_method(&client));
+    }
+    match server.secrets.matches(hashes, secrets).await? {
+        true => Ok(client),
+        false => Err(Refusal::WrongSecret),
+    }
+}
+
+async fn by_assertion(
+    server: &OAuth,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<Arc<KnownClient>, Refusal> {
+    let (id, jwt) = assertion::parse(form)?;
+    let client = trace.client(server, &id).await?;
+    match assertion::verify(server, &client, &jwt).await {
+        Ok(()) => Ok(client),
+        Err(Refusal::WrongMethod) => Err(wrong_method(&client)),
+        // An ephemeral client's keys are public, so the cause gives nothing away.
+        Err(Refusal::ForeignAssertion(cause)) if client.kind == ClientKind::Ephemeral => {
+            Err(Refusal::Assertion(cause))
+        }
+        Err(refusal) => Err(refusal),
+    }
+}
+
+fn wrong_method(client: &KnownClient) -> Refusal {
+    let method = if client.is_public() {
+        "none"
+    } else {
+        "private_key_jwt"
+    };
+    match client.kind {
+        ClientKind::Ephemeral => Refusal::Document(format!(
+            "by its metadata document, the client's authentication method is {method}"
+        )),
+        _ => Refusal::WrongMethod,
+    }
+}
+
+impl Trace {
+    /// Finds an active client, and notes its id for the log.
+    pub(crate) async fn client(
+        &mut self,
+        server: &OAuth,
+        id: &str,
+    ) -> Result<Arc<KnownClient>, Refusal> {
+        let found = server.active_client(id).await;
+        if !matches!(found, Err(Refusal::UnknownClient)) {
+            self.client_id = id.get(..id.len().min(2048)).map(str::to_owned);
+        }
+        found
+    }
+}

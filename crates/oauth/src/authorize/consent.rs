@@ -1,0 +1,37 @@
+//! The user's answer on the consent page.
+
+use actix_web::HttpResponse;
+use actix_web::web::Payload;
+
+use super::Visit;
+use super::flow::Flow;
+use crate::form::Form;
+use crate::http;
+use crate::refusal::Refusal;
+
+pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
+    let body = http::form_body(visit.request, body, visit.server.settings.body_timeout).await?;
+    let form = Form::lenient(&body)?;
+    form.refuse_repeats(|name| name != "scope")?;
+    let (flow, _) = Flow::resume(visit, &form).await?;
+    let Some(mut offer) = flow.state.offer.clone() else {
+        visit.back = None;
+        return Err(Refusal::Flow("consent_before_sign_in"));
+    };
+
+    // The form can only take away from the offer, and never a required scope.
+    let is_kept = |value: &str| {
+        form.all("scope").any(|ticked| ticked == value)
+            || offer
+                .items
+                .iter()
+                .any(|item| item.required && item.value == value)
+    };
+    offer.held.scopes.retain(|held| is_kept(&held.value));
+    let unticked_all = offer.held.scopes.is_empty() && !offer.items.is_empty();
+    if form.get("decision") != Some("allow") || unticked_all {
+        let denied = Refusal::Authorization("access_denied", "the user did not allow the request");
+        return Err(flow.refuse(visit, denied).await);
+    }
+    flow.grant(visit, &offer).await
+}

@@ -1,0 +1,186 @@
+//! The pages that a user sees. askama escapes every value.
+
+use std::sync::LazyLock;
+
+use actix_web::HttpResponse;
+use actix_web::http::{StatusCode, header};
+use askama::Template;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use scopemint_resolver::validation::is_loopback;
+use scopemint_resolver::{Client, ClientKind};
+use scopemint_tokens::random;
+use url::Url;
+
+use super::flow::{Flow, Item, Offer};
+use crate::OAuth;
+use crate::refusal::Refusal;
+
+const STYLE: &str = include_str!("../../templates/page.css");
+
+/// There is no `form-action`: browsers apply it to every redirect after a form, so it would block
+/// the way back to the client, and wherever the client sends the user next.
+static POLICY: LazyLock<String> = LazyLock::new(|| {
+    let style = STANDARD.encode(random::sha256(STYLE));
+    format!(
+        "default-src 'none'; style-src 'sha256-{style}'; base-uri 'none'; frame-ancestors 'none'"
+    )
+});
+
+/// What each form needs to find its flow again.
+struct Target<'a> {
+    action: String,
+    handle: &'a str,
+    csrf: String,
+}
+
+#[derive(Template)]
+#[template(path = "sign_in.html")]
+struct SignInPage<'a> {
+    target: Target<'a>,
+    client: String,
+    username: &'a str,
+    is_refused: bool,
+}
+
+#[derive(Template)]
+#[template(path = "consent.html")]
+struct ConsentPage<'a> {
+    target: Target<'a>,
+    client: String,
+    /// The host of an ephemeral client's id: the one thing about it that is proven.
+    client_host: Option<String>,
+    redirect_host: String,
+    stays_on_device: bool,
+    user: String,
+    resources: &'a [String],
+    items: &'a [Item],
+}
+
+#[derive(Template)]
+#[template(path = "error.html")]
+struct ErrorPage {
+    is_passing: bool,
+    code: &'static str,
+    description: String,
+}
+
+pub(super) fn sign_in(
+    server: &OAuth,
+    flow: &Flow,
+    client: &Client,
+    username: &str,
+    is_refused: bool,
+) -> HttpResponse {
+    let page = SignInPage {
+        target: Target::new(server, "/oauth/callback", flow),
+        client: plain(&client.name),
+        username,
+        is_refused,
+    };
+    render(
+        if is_refused {
+            StatusCode::BAD_REQUEST
+        } else {
+            StatusCode::OK
+        },
+        &page,
+    )
+}
+
+pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offer) -> HttpResponse {
+    let id = Url::parse(&client.id)
+        .ok()
+        .filter(|_| client.kind == ClientKind::Ephemeral);
+    let (redirect_host, stays_on_device) = match Url::parse(&flow.state.terms.redirect_uri) {
+        Ok(url) if matches!(url.scheme(), "http" | "https") => (host(&url), is_loopback(&url)),
+        // Whatever looks like a host after an application's own scheme proves nothing.
+        Ok(url) => (format!("{}:", url.scheme()), true),
+        Err(_) => (String::new(), true),
+    };
+    let mut names = ["email", "preferred_username", "name", "sub"].into_iter();
+    let user = names.find_map(|claim| offer.user.0.get(claim)?.as_str());
+    let page = ConsentPage {
+        target: Target::new(server, "/oauth/consent", flow),
+        client: plain(&client.name),
+        client_host: id.as_ref().map(host),
+        redirect_host,
+        stays_on_device,
+        user: plain(user.unwrap_or("")),
+        resources: &flow.state.resources,
+        items: &offer.items,
+    };
+    render(StatusCode::OK, &page)
+}
+
+pub(super) fn error(refusal: &Refusal) -> HttpResponse {
+    let page = ErrorPage {
+        is_passing: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
+        code: refusal.code(),
+        description: match refusal {
+            Refusal::UnknownClient | Refusal::InactiveClient => {
+                "the application is unknown here, or disabled".into()
+            }
+            _ => refusal.description(),
+        },
+    };
+    match refusal.status() {
+        StatusCode::UNAUTHORIZED => render(StatusCode::BAD_REQUEST, &page),
+        status => render(status, &page),
+    }
+}
+
+impl<'a> Target<'a> {
+    fn new(server: &OAuth, route: &str, flow: &'a Flow) -> Self {
+        Self {
+            action: format!("{}{route}", server.base_path()),
+            handle: &flow.handle,
+            csrf: flow.csrf_token(),
+        }
+    }
+}
+
+impl Item {
+    /// In its two largest units, rounded up, so that it never promises less than is granted.
+    fn lifetime(&self) -> Option<String> {
+        const UNITS: [(u64, &str); 4] = [
+            (86_400, "day"),
+            (3600, "hour"),
+            (60, "minute"),
+            (1, "second"),
+        ];
+        let seconds = u64::from(self.time_to_live?);
+        let largest = UNITS.iter().position(|(size, _)| seconds >= *size)?;
+        let mut left = seconds.next_multiple_of(UNITS[(largest + 1).min(3)].0);
+        let parts = UNITS.iter().filter_map(|(size, unit)| {
+            let count = left / size;
+            left %= size;
+            (count > 0).then(|| format!("{count} {unit}{}", if count == 1 { "" } else { "s" }))
+        });
+        Some(parts.collect::<Vec<_>>().join(" "))
+    }
+}
+
+fn host(url: &Url) -> String {
+    let host = url.host_str().unwrap_or("");
+    url.port()
+        .map_or(host.to_owned(), |port| format!("{host}:{port}"))
+}
+
+/// Without the characters that could reorder the text around it.
+fn plain(text: &str) -> String {
+    let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| c.is_control() || reorders(c), "")
+}
+
+fn render(status: StatusCode, page: &impl Template) -> HttpResponse {
+    let Ok(html) = page.render() else {
+        return HttpResponse::InternalServerError().finish();
+    };
+    HttpResponse::build(status)
+        .content_type("text/html; charset=utf-8")
+        .insert_header((header::CONTENT_SECURITY_POLICY, POLICY.as_str()))
+        .insert_header((header::X_FRAME_OPTIONS, "DENY"))
+        .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
+        .body(html)
+}

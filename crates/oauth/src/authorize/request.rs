@@ -1,0 +1,158 @@
+//! The authorization request (RFC 6749 §4.1.1).
+
+use actix_web::HttpResponse;
+use actix_web::web::Payload;
+use scopemint_resolver::validation::{check_redirect_uri, redirect_uri_matches};
+use scopemint_resolver::{Client, GrantType, Request, Stage};
+use scopemint_tokens::random;
+
+use super::flow::{Flow, FlowState};
+use super::{Back, Visit, pages, redirect};
+use crate::form::Form;
+use crate::refusal::Refusal;
+use crate::token::CodeTerms;
+use crate::{SignIn, audience};
+
+const MAX_STATE_BYTES: usize = 4096;
+const MAX_HINT_BYTES: usize = 1024;
+const PASSED_UPSTREAM: [&str; 4] = ["prompt", "max_age", "login_hint", "acr_values"];
+
+pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
+    let (server, parameters) = (visit.server, visit.parameters(body).await?);
+    let form = Form::lenient(&parameters)?;
+    form.refuse_repeats(|name| matches!(name, "client_id" | "redirect_uri"))?;
+    let client = visit
+        .trace
+        .client(server, form.require("client_id")?)
+        .await?;
+    let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
+    let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
+    visit.trace.grant_type = Some(GrantType::AuthorizationCode);
+    visit.back = Some(Back {
+        redirect_uri: redirect_uri.to_owned(),
+        state: state.clone(),
+    });
+
+    form.refuse_repeats(|name| name != "resource")?;
+    check_response_type(&form)?;
+    let now = server.clock.now();
+    let prompts: Vec<_> = form
+        .get("prompt")
+        .unwrap_or("")
+        .split_whitespace()
+        .collect();
+    let is_silent = prompts.contains(&"none");
+    if is_silent && prompts.len() > 1 {
+        return Err(Refusal::malformed("prompt=none goes with no other value"));
+    }
+    let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
+    let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
+    let mut hints = Vec::new();
+    for name in PASSED_UPSTREAM {
+        hints.extend(
+            form.bounded(name, MAX_HINT_BYTES)?
+                .map(|value| (name, value)),
+        );
+    }
+    let state = FlowState {
+        browser_hash: String::new(),
+        client_id: client.id.clone(),
+        state,
+        scope: form.get("scope").map(str::to_owned),
+        terms: CodeTerms {
+            redirect_uri: redirect_uri.to_owned(),
+            redirect_uri_was_named: form.get("redirect_uri").is_some(),
+            code_challenge: code_challenge(&form)?.to_owned(),
+            nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
+        },
+        resources: audience::requested(&form, |resource| audience::holds(&client, resource))?,
+        is_silent,
+        forces_consent: prompts.contains(&"consent"),
+        signed_in_since: max_age.map(|age| now.saturating_sub(age)),
+        offer: None,
+    };
+    let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
+    visit
+        .trace
+        .granted(&server.resolver.resolve(&request).await)?;
+
+    let flow = Flow::new(state);
+    let response = match &server.sign_in {
+        Some(SignIn::Oidc(upstream)) => redirect(
+            &upstream
+                .authorization_url(&flow.attempt(server), &flow.handle, &hints)
+                .await?,
+        ),
+        _ if is_silent => {
+            return Err(Refusal::Authorization(
+                "login_required",
+                "the user must sign in",
+            ));
+        }
+        _ => pages::sign_in(
+            server,
+            &flow,
+            &client,
+            form.get("login_hint").unwrap_or(""),
+            false,
+        ),
+    };
+    flow.begin(visit).await?;
+    Ok(response)
+}
+
+/// With one registered URI the parameter may be left out (RFC 6749 §3.1.2.3).
+pub(super) fn choose_redirect_uri<'a>(
+    client: &'a Client,
+    asked: Option<&'a str>,
+) -> Result<&'a str, Refusal> {
+    let uri = match (asked, &client.redirect_uris[..]) {
+        (Some(asked), _) => asked,
+        (None, [only]) => only,
+        (None, _) => return Err(Refusal::RedirectUri("the request has no redirect_uri")),
+    };
+    let mut registered = client.redirect_uris.iter();
+    // Its form is checked again, because plain SQL can register anything.
+    match registered.any(|one| redirect_uri_matches(one, uri)) && check_redirect_uri(uri).is_ok() {
+        true => Ok(uri),
+        false => Err(Refusal::RedirectUri(
+            "the redirect_uri is not registered for this client",
+        )),
+    }
+}
+
+fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
+    for (name, code) in [
+        ("request", "request_not_supported"),
+        ("request_uri", "request_uri_not_supported"),
+    ] {
+        if form.get(name).is_some() {
+            return Err(Refusal::Authorization(
+                code,
+                "request objects are not supported",
+            ));
+        }
+    }
+    if form.require("response_type")? != "code" {
+        return Err(Refusal::Authorization(
+            "unsupported_response_type",
+            "response_type must be code",
+        ));
+    }
+    match form.get("response_mode") {
+        None | Some("query") => Ok(()),
+        Some(_) => Err(Refusal::malformed("response_mode must be query")),
+    }
+}
+
+fn code_challenge<'a>(form: &'a Form<'_>) -> Result<&'a str, Refusal> {
+    let challenge = form.get("code_challenge");
+    let challenge =
+        challenge.filter(|c| random::decode(c).is_some_and(|digest| digest.len() == 32));
+    match (challenge, form.get("code_challenge_method")) {
+        (Some(challenge), Some("S256")) => Ok(challenge),
+        _ => Err(Refusal::malformed(
+            "PKCE is required: send code_challenge_method=S256 and a code_challenge of 43 base64url characters",
+        )),
+    }
+}

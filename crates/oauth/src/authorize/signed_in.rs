@@ -1,0 +1,106 @@
+//! The browser is back from signing in.
+
+use actix_web::HttpResponse;
+use actix_web::http::Method;
+use actix_web::web::Payload;
+use scopemint_resolver::{
+    ClientKind, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User, Verdict,
+};
+
+use super::flow::{Flow, Item, Offer};
+use super::{Visit, pages};
+use crate::form::Form;
+use crate::refusal::Refusal;
+use crate::{SignIn, sign_in};
+
+pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
+    let server = visit.server;
+    let upstream = match (&server.sign_in, visit.request.method()) {
+        (Some(SignIn::Oidc(upstream)), &Method::GET) => Some(upstream),
+        (Some(SignIn::Development), &Method::POST) => None,
+        (Some(SignIn::Development), _) => return Err(Refusal::Method("POST")),
+        _ => return Err(Refusal::Method("GET")),
+    };
+    let parameters = visit.parameters(body).await?;
+    let form = Form::parse(&parameters)?;
+    let (mut flow, client) = Flow::resume(visit, &form).await?;
+    if let Some(offer) = &flow.state.offer {
+        // The page was loaded again.
+        return Ok(pages::consent(server, &flow, &client, offer));
+    }
+
+    let user = match upstream {
+        Some(upstream) => {
+            upstream
+                .user(&flow.attempt(server), &form, flow.state.signed_in_since)
+                .await
+        }
+        None => {
+            let name = form.get("username").unwrap_or("");
+            match sign_in::development_user(name, server.clock.now()) {
+                Some(user) => Ok(user),
+                None => return Ok(pages::sign_in(server, &flow, &client, name, true)),
+            }
+        }
+    };
+    let offered = match user {
+        Ok(user) => make_offer(visit, &flow, &client, user).await,
+        Err(refusal) => Err(refusal),
+    };
+    match offered {
+        Ok(offer) if offer.held.consented => {
+            let page = pages::consent(server, &flow, &client, &offer);
+            flow.offer(visit, offer).await.map(|()| page)
+        }
+        Ok(offer) => flow.grant(visit, &offer).await,
+        Err(refusal) => Err(flow.refuse(visit, refusal).await),
+    }
+}
+
+/// Asks the resolver, authorizers included. `held.consented` says that the user must be asked.
+async fn make_offer(
+    visit: &mut Visit<'_>,
+    flow: &Flow,
+    client: &KnownClient,
+    user: User,
+) -> Result<Offer, Refusal> {
+    let request = Request::new(client, Stage::BeforeConsent, visit.server.clock.now())
+        .scope(flow.state.scope.as_deref())
+        .user(Some(&user))
+        .resources(&flow.state.resources);
+    let resolution = visit.server.resolver.resolve(&request).await;
+    let must_ask = visit.trace.granted(&resolution)?.needs_consent()
+        || client.kind == ClientKind::Ephemeral
+        || !client.skip_consent
+        || flow.state.forces_consent;
+    if must_ask && flow.state.is_silent {
+        return Err(Refusal::Authorization(
+            "consent_required",
+            "the user must be asked",
+        ));
+    }
+    let verdicts = &resolution.verdicts;
+    Ok(Offer {
+        held: HeldGrant::new(verdicts, must_ask),
+        items: verdicts
+            .iter()
+            .filter(|v| v.is_granted())
+            .map(item)
+            .collect(),
+        asked_offline_access: verdicts
+            .iter()
+            .any(|verdict| verdict.value == OFFLINE_ACCESS),
+        user,
+    })
+}
+
+fn item(verdict: &Verdict) -> Item {
+    let definition = verdict.definition.as_deref();
+    Item {
+        value: verdict.value.clone(),
+        description: definition.and_then(|scope| scope.description.clone()),
+        suffix: verdict.suffix().to_owned(),
+        time_to_live: verdict.time_to_live,
+        required: definition.is_some_and(|scope| scope.required),
+    }
+}

@@ -1,0 +1,187 @@
+//! What the endpoints' requests and answers have in common.
+
+use std::time::Duration;
+
+use actix_web::http::header::{self, HeaderName, HeaderValue};
+use actix_web::http::{Method, StatusCode};
+use actix_web::web::{Bytes, BytesMut, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use futures_util::{FutureExt, StreamExt};
+
+use crate::OAuth;
+use crate::form::Form;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+
+const MAX_BODY_BYTES: usize = 128 * 1024;
+const FORM: &str = "application/x-www-form-urlencoded";
+const CREDENTIALS: [&str; 8] = [
+    "client_id",
+    "client_secret",
+    "client_assertion",
+    "code",
+    "code_verifier",
+    "refresh_token",
+    "token",
+    "access_token",
+];
+
+/// A JSON answer that nobody may cache.
+pub(crate) fn json(status: StatusCode, body: String) -> HttpResponse {
+    let mut response = HttpResponse::with_body(status, body).map_into_boxed_body();
+    set(&mut response, header::CONTENT_TYPE, "application/json");
+    set(&mut response, header::CACHE_CONTROL, "no-store");
+    set(&mut response, header::PRAGMA, "no-cache");
+    response
+}
+
+pub(crate) fn set(response: &mut HttpResponse, name: HeaderName, value: &'static str) {
+    response
+        .headers_mut()
+        .insert(name, HeaderValue::from_static(value));
+}
+
+/// The answer to a CORS preflight, if the request is one. Every origin is let in: these endpoints
+/// read no cookie, so a page gains nothing that a server could not do.
+pub(crate) fn preflight(request: &HttpRequest, methods: &'static str) -> Option<HttpResponse> {
+    (request.method() == Method::OPTIONS).then(|| {
+        let mut response = HttpResponse::new(StatusCode::NO_CONTENT);
+        set(&mut response, header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
+        set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, methods);
+        let headers = "Authorization, Content-Type, *";
+        set(&mut response, header::ACCESS_CONTROL_ALLOW_HEADERS, headers);
+        set(&mut response, header::ACCESS_CONTROL_MAX_AGE, "86400");
+        response
+    })
+}
+
+/// Turns an API endpoint's outcome into its answer, and records a refusal.
+pub(crate) fn answer(
+    server: &OAuth,
+    endpoint: &'static str,
+    request: &HttpRequest,
+    trace: &Trace,
+    outcome: Result<String, Refusal>,
+) -> HttpResponse {
+    let mut response = match outcome {
+        Ok(body) => json(StatusCode::OK, body),
+        Err(refusal) => {
+            server.metrics.refusal(endpoint, &refusal, trace);
+            let mut response = refusal.response();
+            if let Some(challenge) = challenge(request, &refusal) {
+                set(&mut response, header::WWW_AUTHENTICATE, challenge);
+            }
+            response
+        }
+    };
+    if request.headers().contains_key(header::ORIGIN) {
+        set(&mut response, header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
+        let exposed = "WWW-Authenticate, Retry-After, X-Request-Id";
+        set(
+            &mut response,
+            header::ACCESS_CONTROL_EXPOSE_HEADERS,
+            exposed,
+        );
+    }
+    response
+}
+
+/// What follows `scheme` in the Authorization header, whatever the scheme's letter case.
+pub(crate) fn authorization<'a>(
+    request: &'a HttpRequest,
+    scheme: &str,
+) -> Result<Option<&'a [u8]>, Refusal> {
+    let mut headers = request.headers().get_all(header::AUTHORIZATION);
+    let Some(value) = headers.next().map(HeaderValue::as_bytes) else {
+        return Ok(None);
+    };
+    if headers.next().is_some() {
+        return Err(Refusal::malformed("the Authorization header is repeated"));
+    }
+    let end = value.iter().position(|byte| *byte == b' ');
+    let (name, rest) = value.split_at(end.unwrap_or(value.len()));
+    Ok(name
+        .eq_ignore_ascii_case(scheme.as_bytes())
+        .then(|| rest.trim_ascii()))
+}
+
+/// The body of a POST to an endpoint that takes client credentials.
+pub(crate) async fn credentials_body(
+    server: &OAuth,
+    request: &HttpRequest,
+    payload: Payload,
+) -> Result<Bytes, Refusal> {
+    if !request.query_string().is_empty() {
+        let query = Form::lenient(request.query_string().as_bytes())?;
+        if let Some(name) = CREDENTIALS.iter().find(|name| query.get(name).is_some()) {
+            let mend = format!("send {name} in the body, never in the query string");
+            return Err(Refusal::malformed(mend));
+        }
+    }
+    form_body(request, payload, server.settings.body_timeout).await
+}
+
+pub(crate) async fn form_body(
+    request: &HttpRequest,
+    mut payload: Payload,
+    timeout: Duration,
+) -> Result<Bytes, Refusal> {
+    if request.method() != Method::POST {
+        return Err(Refusal::Method("POST"));
+    }
+    if !is_form(request) {
+        return Err(Refusal::malformed(format!("send the parameters as {FORM}")));
+    }
+    let length = request.headers().get(header::CONTENT_LENGTH);
+    let length = length.and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+    if length.is_some_and(|length| length > MAX_BODY_BYTES) {
+        return Err(Refusal::BodyTooLarge);
+    }
+
+    let broken = |_| Refusal::malformed("the body is cut short or badly framed");
+    let mut body = BytesMut::new();
+    // A small body usually comes with its head, and then needs neither a timer nor a copy.
+    match payload
+        .next()
+        .now_or_never()
+        .flatten()
+        .transpose()
+        .map_err(broken)?
+    {
+        Some(chunk) if Some(chunk.len()) == length => return Ok(chunk),
+        Some(chunk) => body.extend_from_slice(&chunk),
+        None => {}
+    }
+    let rest = async {
+        while body.len() <= MAX_BODY_BYTES {
+            match payload.next().await {
+                Some(chunk) => body.extend_from_slice(&chunk.map_err(broken)?),
+                None => return Ok(body.freeze()),
+            }
+        }
+        Err(Refusal::BodyTooLarge)
+    };
+    let rest = Box::pin(tokio::time::timeout(timeout, rest)).await;
+    rest.map_err(|_| Refusal::BodyTimeout)?
+}
+
+pub(crate) fn is_form(request: &HttpRequest) -> bool {
+    let content_type = request.headers().get(header::CONTENT_TYPE);
+    let content_type = content_type.map_or(&[][..], HeaderValue::as_bytes);
+    let media_type = content_type.split(|byte| *byte == b';').next();
+    media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(FORM.as_bytes()))
+}
+
+/// RFC 6749 §5.2 and RFC 6750 §3.
+fn challenge(request: &HttpRequest, refusal: &Refusal) -> Option<&'static str> {
+    match (refusal, refusal.code()) {
+        (Refusal::NoBearer, _) => Some("Bearer"),
+        (_, "invalid_token") => Some(r#"Bearer error="invalid_token""#),
+        (_, "insufficient_scope") => Some(r#"Bearer error="insufficient_scope", scope="openid""#),
+        (_, "invalid_client") => {
+            let tried = authorization(request, "Basic").ok().flatten();
+            tried.map(|_| r#"Basic realm="scopemint", charset="UTF-8""#)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,116 @@
+//! Token introspection (RFC 7662).
+
+use std::sync::Arc;
+
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use scopemint_resolver::KnownClient;
+use scopemint_tokens::{VerifiedAccessToken, random};
+use serde_json::{Value, json};
+
+use crate::authenticate::authenticate;
+use crate::form::Form;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::token::refresh_expiry;
+use crate::{OAuth, http};
+
+pub(crate) async fn handle(
+    server: Data<OAuth>,
+    request: HttpRequest,
+    body: Payload,
+) -> HttpResponse {
+    let mut trace = Trace::default();
+    let outcome = introspect(&server, &request, body, &mut trace).await;
+    let body = outcome.map(|found| found.unwrap_or(json!({"active": false})).to_string());
+    http::answer(&server, "introspect", &request, &trace, body)
+}
+
+/// Whether the token's client is still active, and neither it nor its grant is revoked.
+pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
+    if owner(server, token.client_id()).await?.is_none() {
+        return Ok(false);
+    }
+    let store = &server.store;
+    Ok(match token.grant_id().map(str::parse) {
+        Some(Ok(grant)) => store.grant_exists(grant).await?,
+        Some(Err(_)) => false,
+        None => {
+            !store
+                .is_access_token_revoked(token.client_id(), token.id())
+                .await?
+        }
+    })
+}
+
+async fn introspect(
+    server: &OAuth,
+    request: &HttpRequest,
+    body: Payload,
+    trace: &mut Trace,
+) -> Result<Option<Value>, Refusal> {
+    let body = http::credentials_body(server, request, body).await?;
+    let form = Form::parse(&body)?;
+    let caller = authenticate(server, request, &form, trace).await?;
+    if !caller.introspection || caller.is_public() {
+        return Err(Refusal::NoIntrospection);
+    }
+    let presented = form.require("token")?;
+    let Ok(token) = server
+        .issuer
+        .verify_access_token(presented, server.clock.now())
+    else {
+        let expects_one = form.get("token_type_hint") == Some("refresh_token");
+        // A resource server that asks about a bearer token must never hear "active" of this one.
+        let may_see = |found: &Value| expects_one || found["client_id"] == caller.id;
+        return Ok(refresh_token(server, presented).await?.filter(may_see));
+    };
+    Ok(is_live(server, &token).await?.then(|| {
+        let mut answer = Value::Object(token.into_claims().into_map());
+        answer["active"] = json!(true);
+        answer["token_type"] = json!("Bearer");
+        answer
+    }))
+}
+
+async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>, Refusal> {
+    let token = server
+        .store
+        .refresh_token(&random::sha256(presented))
+        .await?;
+    let Some(token) = token.filter(|token| token.used_at.is_none()) else {
+        return Ok(None);
+    };
+    let grant = &token.grant;
+    let Some(client) = owner(server, &grant.client_id).await? else {
+        return Ok(None);
+    };
+    let expiry = refresh_expiry(
+        server,
+        &client,
+        grant.started_at.unwrap_or(0),
+        token.issued_at,
+    );
+    let expiry = expiry.min(token.expires_at);
+    let scope: Vec<_> = grant.held.scopes.iter().map(|held| &*held.value).collect();
+    Ok((server.clock.now() < expiry).then(|| {
+        json!({
+            "active": true,
+            "iss": server.issuer.url(),
+            "sub": grant.user.subject(),
+            "client_id": grant.client_id,
+            "grant_id": grant.id.to_string(),
+            "scope": scope.join(" "),
+            "iat": token.issued_at,
+            "exp": expiry,
+        })
+    }))
+}
+
+/// `None` when the client is gone or disabled. An outage stays an error.
+async fn owner(server: &OAuth, id: &str) -> Result<Option<Arc<KnownClient>>, Refusal> {
+    match server.active_client(id).await {
+        Err(refusal) if refusal.code() == "invalid_client" => Ok(None),
+        found => found.map(Some),
+    }
+}

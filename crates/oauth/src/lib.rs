@@ -1,0 +1,22 @@
+//! The OAuth and OpenID endpoints.
+
+mod assertion;
+mod audience;
+mod authenticate;
+mod authorize;
+mod form;
+mod http;
+mod introspect;
+mod metadata;
+mod metrics;
+mod refusal;
+mod revoke;
+mod server;
+mod settings;
+mod sign_in;
+mod token;
+mod userinfo;
+
+pub use server::{OAuth, Parts};
+pub use settings::{AssertionSettings, Settings};
+pub use sign_in::{SignIn, Upstream, UpstreamSettings};

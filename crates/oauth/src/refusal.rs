@@ -1,0 +1,233 @@
+//! Every way to say no. Each maps once to the wire error, the log and the metrics.
+
+use std::borrow::Cow;
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::http::header::{ALLOW, RETRY_AFTER};
+use scopemint_ephemeral::{Failure, KeyError, LookupError};
+use scopemint_resolver::validation::quote;
+use scopemint_resolver::{Denial, Unavailable};
+use scopemint_store::StoreError;
+use scopemint_tokens::{Busy, SigningFailed};
+use serde_json::json;
+
+use crate::http;
+
+const MAX_DESCRIPTION: usize = 2048;
+const TRY_AGAIN: &str = "the server cannot decide now; try again shortly";
+
+/// The `Display` text is for the log. The client gets [`Refusal::description`].
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Refusal {
+    #[error("{0}")]
+    Malformed(Cow<'static, str>),
+    #[error("use {0}")]
+    Method(&'static str),
+    #[error("the body is larger than 128 KiB")]
+    BodyTooLarge,
+    #[error("the body did not arrive in time")]
+    BodyTimeout,
+
+    #[error("the request has no client credentials")]
+    NoCredentials,
+    #[error("no client has this id")]
+    UnknownClient,
+    #[error("the client is not active")]
+    InactiveClient,
+    #[error("the secret is wrong")]
+    WrongSecret,
+    #[error("the client has no credential of this kind")]
+    WrongMethod,
+    /// Not shown to the sender, who has proved nothing.
+    #[error("the client assertion is refused: {0}")]
+    ForeignAssertion(String),
+    #[error("the client assertion is refused: {0}")]
+    Assertion(String),
+    #[error("the client assertion was used before; give each a new jti")]
+    AssertionReplayed,
+    #[error("{0}")]
+    Document(String),
+    #[error("{0}")]
+    FetchUnavailable(String),
+    #[error(transparent)]
+    HashesBusy(#[from] Busy),
+
+    #[error("the grant type {} is not supported", quote(.0))]
+    UnsupportedGrant(String),
+    #[error("a public client cannot use client_credentials")]
+    PublicClient,
+    #[error("the client lacks the introspection capability")]
+    NoIntrospection,
+    #[error("{0}")]
+    Target(String),
+    #[error(transparent)]
+    Denied(#[from] Denial),
+    /// The label, which only the log and the metrics see.
+    #[error("the code is unknown, used, expired, or not for this request")]
+    Code(&'static str),
+    #[error("the refresh token is unknown, used, expired, revoked, or of another client")]
+    RefreshToken(&'static str),
+    #[error("none of the grant's resources is open to the client any more")]
+    ResourcesLost,
+    #[error("the token was issued to another client")]
+    ForeignToken,
+
+    #[error("send an access token as Authorization: Bearer")]
+    NoBearer,
+    #[error("the access token is refused: {0}")]
+    Bearer(String),
+    #[error("the access token lacks the scope openid, or has no user")]
+    NotOpenId,
+
+    #[error("{0}")]
+    RedirectUri(&'static str),
+    #[error("this sign-in has expired, has ended, or was started in another browser")]
+    Flow(&'static str),
+    /// An error code of the authorization endpoint, and its description.
+    #[error("{1}")]
+    Authorization(&'static str, &'static str),
+    #[error("the identity provider's answer is refused: {0}")]
+    UpstreamRefused(String),
+    #[error("the identity provider is unavailable: {0}")]
+    UpstreamUnavailable(String),
+
+    #[error(transparent)]
+    Signing(#[from] SigningFailed),
+}
+
+impl Refusal {
+    pub(crate) fn malformed(cause: impl Into<Cow<'static, str>>) -> Self {
+        Self::Malformed(cause.into())
+    }
+
+    /// The OAuth `error` code.
+    pub(crate) fn code(&self) -> &'static str {
+        self.class().0
+    }
+
+    /// The private reason: a fixed word.
+    pub(crate) fn label(&self) -> &'static str {
+        self.class().1
+    }
+
+    pub(crate) fn status(&self) -> StatusCode {
+        match (self, self.code()) {
+            (Self::Method(_), _) => StatusCode::METHOD_NOT_ALLOWED,
+            (Self::BodyTooLarge, _) => StatusCode::PAYLOAD_TOO_LARGE,
+            (Self::BodyTimeout, _) => StatusCode::REQUEST_TIMEOUT,
+            (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
+            (_, "invalid_client" | "invalid_token") => StatusCode::UNAUTHORIZED,
+            (_, "temporarily_unavailable") => StatusCode::SERVICE_UNAVAILABLE,
+            (_, "server_error") => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::BAD_REQUEST,
+        }
+    }
+
+    /// What the client may know, in the characters of RFC 6749 §5.2.
+    pub(crate) fn description(&self) -> String {
+        let text = match (self, self.code()) {
+            (Self::NoCredentials | Self::Assertion(_) | Self::AssertionReplayed, _)
+            | (Self::Document(_) | Self::FetchUnavailable(_), _) => self.to_string(),
+            (_, "invalid_client") => "client authentication failed".into(),
+            (_, "temporarily_unavailable") => TRY_AGAIN.into(),
+            (Self::UpstreamRefused(_), _) => "the sign-in could not be verified".into(),
+            _ => self.to_string(),
+        };
+        let allowed = |character| match character {
+            '"' => '\'',
+            '\\' => '/',
+            ' '..='~' => character,
+            _ => '?',
+        };
+        text.chars().take(MAX_DESCRIPTION).map(allowed).collect()
+    }
+
+    pub(crate) fn response(&self) -> HttpResponse {
+        let body = json!({"error": self.code(), "error_description": self.description()});
+        let mut response = http::json(self.status(), body.to_string());
+        match self {
+            Self::Method(allowed) => http::set(&mut response, ALLOW, allowed),
+            // What is left of the body will not be read.
+            Self::BodyTooLarge | Self::BodyTimeout => {
+                response
+                    .head_mut()
+                    .set_connection_type(actix_web::http::ConnectionType::Close);
+            }
+            _ if self.status() == StatusCode::SERVICE_UNAVAILABLE => {
+                http::set(&mut response, RETRY_AFTER, "1");
+            }
+            _ => {}
+        }
+        response
+    }
+
+    fn class(&self) -> (&'static str, &'static str) {
+        match self {
+            Self::Malformed(_) => ("invalid_request", "malformed_request"),
+            Self::Method(_) => ("invalid_request", "wrong_http_method"),
+            Self::BodyTooLarge => ("invalid_request", "body_too_large"),
+            Self::BodyTimeout => ("invalid_request", "body_timeout"),
+            Self::NoCredentials => ("invalid_client", "no_credentials"),
+            Self::UnknownClient => ("invalid_client", "unknown_client"),
+            Self::InactiveClient => ("invalid_client", "inactive_client"),
+            Self::WrongSecret => ("invalid_client", "wrong_secret"),
+            Self::WrongMethod => ("invalid_client", "wrong_authentication_method"),
+            Self::ForeignAssertion(_) => ("invalid_client", "assertion_unverified"),
+            Self::Assertion(_) => ("invalid_client", "assertion_invalid"),
+            Self::AssertionReplayed => ("invalid_client", "assertion_replayed"),
+            Self::Document(_) => ("invalid_client", "document_invalid"),
+            Self::FetchUnavailable(_) => ("temporarily_unavailable", "fetch_unavailable"),
+            Self::HashesBusy(_) => ("temporarily_unavailable", "hashes_busy"),
+            Self::UnsupportedGrant(_) => ("unsupported_grant_type", "unsupported_grant"),
+            Self::PublicClient => ("unauthorized_client", "public_client"),
+            Self::NoIntrospection => ("unauthorized_client", "no_introspection"),
+            Self::Target(_) => ("invalid_target", "resource_not_allowed"),
+            Self::Denied(denial) => (denial.code(), denial.label()),
+            Self::Code(label) | Self::RefreshToken(label) => ("invalid_grant", label),
+            Self::ResourcesLost => ("invalid_grant", "resources_lost"),
+            Self::ForeignToken => ("invalid_grant", "token_of_other_client"),
+            Self::NoBearer => ("invalid_token", "no_bearer_token"),
+            Self::Bearer(_) => ("invalid_token", "bad_bearer_token"),
+            Self::NotOpenId => ("insufficient_scope", "not_openid"),
+            Self::RedirectUri(_) => ("invalid_request", "redirect_uri_not_allowed"),
+            Self::Flow(label) => ("invalid_request", label),
+            Self::Authorization(code, _) => (code, code),
+            Self::UpstreamRefused(_) => ("server_error", "upstream_refused"),
+            Self::UpstreamUnavailable(_) => ("temporarily_unavailable", "upstream_unavailable"),
+            Self::Signing(_) => ("server_error", "signing_failed"),
+        }
+    }
+}
+
+impl From<Unavailable> for Refusal {
+    fn from(error: Unavailable) -> Self {
+        Self::Denied(error.into())
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        Unavailable::from(error).into()
+    }
+}
+
+impl From<LookupError> for Refusal {
+    fn from(error: LookupError) -> Self {
+        match error {
+            LookupError::Unknown => Self::UnknownClient,
+            LookupError::Unavailable(error) => error.into(),
+            LookupError::Document(Failure::Passing(_)) => Self::FetchUnavailable(error.to_string()),
+            LookupError::Id(_) | LookupError::Document(_) => Self::Document(error.to_string()),
+        }
+    }
+}
+
+impl From<KeyError> for Refusal {
+    fn from(error: KeyError) -> Self {
+        match error {
+            KeyError::Fetch(Failure::Passing(_)) => Self::FetchUnavailable(error.to_string()),
+            _ => Self::ForeignAssertion(error.to_string()),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! The endpoints' own settings. Times are seconds.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// A refresh token that is unused for this long expires.
+    pub refresh_token_ttl: u32,
+    /// No refresh after this, counted from the grant's first token.
+    pub grant_ttl: u32,
+    /// A used refresh token yields the same successor again for this long.
+    pub refresh_grace: u32,
+    pub log_issued_tokens: bool,
+    /// How long a client may take to send a body.
+    pub body_timeout: Duration,
+    pub assertions: AssertionSettings,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            refresh_token_ttl: 14 * 86_400,
+            grant_ttl: 90 * 86_400,
+            refresh_grace: 10,
+            log_issued_tokens: false,
+            body_timeout: Duration::from_secs(10),
+            assertions: AssertionSettings::default(),
+        }
+    }
+}
+
+/// The `[client_assertions]` table: `private_key_jwt`.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AssertionSettings {
+    /// How far ahead an assertion's `exp` may lie.
+    pub max_lifetime: u32,
+    pub clock_skew: u32,
+    /// For clients older than draft-ietf-oauth-rfc7523bis, which forbids this audience.
+    pub accept_token_endpoint_audience: bool,
+    /// Extra roots for the `jwks_uri` of configured and database clients.
+    pub ca_file: Option<PathBuf>,
+}
+
+impl Default for AssertionSettings {
+    fn default() -> Self {
+        Self {
+            max_lifetime: 3600,
+            clock_skew: 30,
+            accept_token_endpoint_audience: false,
+            ca_file: None,
+        }
+    }
+}

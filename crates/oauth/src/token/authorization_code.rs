@@ -1,0 +1,108 @@
+//! RFC 6749 §4.1.3, with PKCE (RFC 7636).
+
+use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Request, Stage, Verdict};
+use scopemint_store::{Grant, NewRefreshToken};
+use scopemint_tokens::random;
+use serde::{Deserialize, Serialize};
+
+use super::refresh_expiry;
+use super::response::Tokens;
+use crate::authenticate::Authenticated;
+use crate::form::Form;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::{OAuth, audience};
+
+/// What a code is bound to. Its serde form is the stored one.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct CodeTerms {
+    pub(crate) redirect_uri: String,
+    /// Then the token request must name it too.
+    pub(crate) redirect_uri_was_named: bool,
+    pub(crate) code_challenge: String,
+    pub(crate) nonce: Option<String>,
+}
+
+pub(super) async fn issue(
+    server: &OAuth,
+    client: &Authenticated,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<String, Refusal> {
+    let (now, code_hash) = (server.clock.now(), random::sha256(form.require("code")?));
+    let grant = server.store.grant_by_code(&code_hash).await?;
+    let mut grant = grant.ok_or(Refusal::Code("code_unknown"))?;
+    // Before the test for reuse, or anybody who saw a code could end its grant.
+    let terms = check_terms(&grant, client, form)?;
+    if grant.started_at.is_some() {
+        return Err(end_reused(server, &grant).await);
+    }
+    if now >= grant.expires_at {
+        return Err(Refusal::Code("code_expired"));
+    }
+
+    let resources = audience::within_grant(form, client, &grant.resources)?;
+    let (held, user) = (grant.held.clone(), grant.user.clone());
+    let request = Request::new(client, Stage::Code(&held), now)
+        .user(Some(&user))
+        .resources(&resources);
+    let resolution = server.resolver.resolve(&request).await;
+    let granted = trace.granted(&resolution)?;
+
+    let withholds = |verdict: &Verdict| verdict.value == OFFLINE_ACCESS && !verdict.is_granted();
+    let is_refreshable = grant.refreshable
+        && client.may_use(GrantType::RefreshToken)
+        && !resolution.verdicts.iter().any(withholds);
+    let refresh_token = is_refreshable.then(random::token);
+    let stored = refresh_token.as_ref().map(|token| NewRefreshToken {
+        hash: random::sha256(token),
+        expires_at: refresh_expiry(server, client, now, now),
+    });
+    grant.held.shorten(&resolution.verdicts);
+    let access_expiry = now + u64::from(granted.expires_in());
+    grant.expires_at = access_expiry.max(stored.map_or(0, |token| token.expires_at));
+    if !server.store.redeem_code(&grant, now, stored).await? {
+        return Err(end_reused(server, &grant).await);
+    }
+    let tokens = Tokens::new(&request, granted).of_grant(grant.id, refresh_token);
+    tokens.with_nonce(terms.nonce).sign(server)
+}
+
+fn check_terms(
+    grant: &Grant,
+    client: &Authenticated,
+    form: &Form<'_>,
+) -> Result<CodeTerms, Refusal> {
+    let terms: CodeTerms =
+        serde_json::from_str(&grant.code_terms).map_err(|_| Refusal::Code("code_unknown"))?;
+    if grant.client_id != client.id {
+        return Err(Refusal::Code("code_of_other_client"));
+    }
+    let redirect_uri_fits = match form.get("redirect_uri") {
+        Some(uri) => uri == terms.redirect_uri,
+        None => !terms.redirect_uri_was_named,
+    };
+    if !redirect_uri_fits {
+        return Err(Refusal::Code("redirect_uri_differs"));
+    }
+    let verifier = form.get("code_verifier").unwrap_or("");
+    let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
+    let is_proof = (43..=128).contains(&verifier.len())
+        && verifier.bytes().all(is_unreserved)
+        && random::same(
+            random::encode(random::sha256(verifier)),
+            &terms.code_challenge,
+        );
+    match is_proof {
+        true => Ok(terms),
+        false => Err(Refusal::Code("wrong_code_verifier")),
+    }
+}
+
+/// RFC 6749 §4.1.2: one of the two callers is a thief, and nobody can tell which.
+async fn end_reused(server: &OAuth, grant: &Grant) -> Refusal {
+    match server.store.revoke_grant(grant.id).await {
+        Ok(()) => Refusal::Code("code_reused"),
+        Err(error) => error.into(),
+    }
+}

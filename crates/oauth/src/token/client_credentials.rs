@@ -1,0 +1,28 @@
+//! RFC 6749 §4.4.
+
+use scopemint_resolver::{Request, Stage};
+
+use super::response::Tokens;
+use crate::authenticate::Authenticated;
+use crate::form::Form;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::{OAuth, audience};
+
+pub(super) async fn issue(
+    server: &OAuth,
+    client: &Authenticated,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<String, Refusal> {
+    if client.is_public() {
+        return Err(Refusal::PublicClient);
+    }
+    let is_allowed = |name: &str| audience::holds(client, name) || name == server.issuer.url();
+    let resources = audience::requested(form, is_allowed)?;
+    let request = Request::new(client, Stage::ClientCredentials, server.clock.now())
+        .scope(form.get("scope"))
+        .resources(&resources);
+    let resolution = server.resolver.resolve(&request).await;
+    Tokens::new(&request, trace.granted(&resolution)?).sign(server)
+}

@@ -1,0 +1,124 @@
+//! RFC 6749 §6, with rotation (RFC 9700 §4.14.2).
+
+use scopemint_resolver::{Client, Request, Stage};
+use scopemint_store::{NewRefreshToken, RefreshToken};
+use scopemint_tokens::random;
+
+use super::response::Tokens;
+use crate::authenticate::Authenticated;
+use crate::form::Form;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::{OAuth, audience};
+
+/// Nothing is written before the request is known to succeed, so a refusal costs no token.
+pub(super) async fn issue(
+    server: &OAuth,
+    client: &Authenticated,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<String, Refusal> {
+    let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
+    let token = find(server, client, presented).await?;
+    let mut successor = earlier_successor(server, &token, presented, now).await?;
+    let started_at = token.grant.started_at.unwrap_or(0);
+    // A retry is as good as the successor that it gets.
+    let expiry = match token.used_at {
+        Some(used_at) => refresh_expiry(server, client, started_at, used_at),
+        None => refresh_expiry(server, client, started_at, token.issued_at).min(token.expires_at),
+    };
+    if now >= expiry {
+        return Err(Refusal::RefreshToken("refresh_token_expired"));
+    }
+
+    let resources = audience::within_grant(form, client, &token.grant.resources)?;
+    let stage = Stage::Refresh {
+        grant: &token.grant.held,
+        age: now.saturating_sub(started_at),
+    };
+    let request = Request::new(client, stage, now)
+        .scope(form.get("scope"))
+        .user(Some(&token.grant.user))
+        .resources(&resources);
+    let resolution = server.resolver.resolve(&request).await;
+    let granted = trace.granted(&resolution)?;
+
+    if successor.is_none() {
+        let salt = random::bytes::<32>();
+        let derived = random::derive(presented, salt);
+        let stored = NewRefreshToken {
+            hash: random::sha256(&derived),
+            expires_at: refresh_expiry(server, client, started_at, now),
+        };
+        let mut grant = token.grant.clone();
+        grant.held.shorten(&resolution.verdicts);
+        grant.expires_at = stored.expires_at.max(now + u64::from(granted.expires_in()));
+        let hash = random::sha256(presented);
+        successor = match server
+            .store
+            .rotate_refresh_token(&grant, &hash, &salt, stored, now)
+            .await?
+        {
+            true => Some(derived),
+            // Another request was first, or the grant has just been revoked.
+            false => {
+                let token = find(server, client, presented).await?;
+                earlier_successor(server, &token, presented, now).await?
+            }
+        };
+    }
+    let successor = successor.ok_or(Refusal::RefreshToken("refresh_token_unknown"))?;
+    let tokens = Tokens::new(&request, granted).of_grant(token.grant.id, Some(successor));
+    tokens.sign(server)
+}
+
+/// When a refresh token expires by today's settings.
+pub(crate) fn refresh_expiry(
+    server: &OAuth,
+    client: &Client,
+    started_at: u64,
+    issued_at: u64,
+) -> u64 {
+    let idle = client
+        .refresh_token_ttl
+        .unwrap_or(server.settings.refresh_token_ttl);
+    let whole = client.grant_ttl.unwrap_or(server.settings.grant_ttl);
+    (issued_at + u64::from(idle)).min(started_at + u64::from(whole))
+}
+
+async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<RefreshToken, Refusal> {
+    match server
+        .store
+        .refresh_token(&random::sha256(presented))
+        .await?
+    {
+        Some(token) if token.grant.client_id == client.id => Ok(token),
+        Some(_) => Err(Refusal::RefreshToken("refresh_token_of_other_client")),
+        None => Err(Refusal::RefreshToken("refresh_token_unknown")),
+    }
+}
+
+/// For a used token: its successor again within the grace period, and the grant's end after it.
+///
+/// The successor is derived from the token and a stored salt. So it is stored nowhere, and neither
+/// a copy of the database nor an old token alone yields it.
+async fn earlier_successor(
+    server: &OAuth,
+    token: &RefreshToken,
+    presented: &str,
+    now: u64,
+) -> Result<Option<String>, Refusal> {
+    let Some(used_at) = token.used_at else {
+        return Ok(None);
+    };
+    let grace = u64::from(server.settings.refresh_grace);
+    match &token.successor_salt {
+        Some(salt) if grace > 0 && now <= used_at + grace => {
+            Ok(Some(random::derive(presented, salt)))
+        }
+        _ => {
+            server.store.revoke_grant(token.grant.id).await?;
+            Err(Refusal::RefreshToken("refresh_token_reused"))
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Signs the tokens and writes the answer (RFC 6749 §5.1).
+
+use std::fmt::Write;
+
+use scopemint_resolver::{Granted, OPENID, Request, User};
+use scopemint_store::Uuid;
+use scopemint_tokens::AccessToken;
+use serde_json::{Value, json};
+
+use crate::refusal::Refusal;
+use crate::{OAuth, audience};
+
+pub(super) struct Tokens<'a> {
+    request: &'a Request<'a>,
+    granted: &'a Granted,
+    grant_id: Option<String>,
+    refresh_token: Option<String>,
+    nonce: Option<String>,
+}
+
+impl<'a> Tokens<'a> {
+    pub(super) fn new(request: &'a Request<'a>, granted: &'a Granted) -> Self {
+        Self {
+            request,
+            granted,
+            grant_id: None,
+            refresh_token: None,
+            nonce: None,
+        }
+    }
+
+    pub(super) fn of_grant(mut self, id: Uuid, refresh_token: Option<String>) -> Self {
+        self.grant_id = Some(id.to_string());
+        self.refresh_token = refresh_token;
+        self
+    }
+
+    pub(super) fn with_nonce(mut self, nonce: Option<String>) -> Self {
+        self.nonce = nonce;
+        self
+    }
+
+    /// The JSON is written by hand, around the JWT, which spares a copy and a scan of it. No part
+    /// needs escaping: tokens are base64url, and scope values hold neither `"` nor `\`.
+    pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
+        let (request, granted, issuer) = (self.request, self.granted, &server.issuer);
+        let client = request.client;
+        let audience = audience::choose(issuer.url(), client, granted, request.resources)?;
+        let mut token = AccessToken::new(granted, &client.id, audience, request.now);
+        token.grant = self.grant_id.as_deref().zip(request.user);
+
+        let mut body = String::with_capacity(1000);
+        body.push_str(r#"{"access_token":""#);
+        issuer.append_access_token(&token, &mut body)?;
+        write!(
+            body,
+            r#"","token_type":"Bearer","expires_in":{}"#,
+            granted.expires_in()
+        )
+        .ok();
+        let user = request.user.filter(|_| granted.contains(OPENID));
+        let id_token = user.map(|user| issuer.sign_id_token(&self.id_claims(server, user)));
+        let members = [
+            ("scope", granted.scope()),
+            ("refresh_token", self.refresh_token.as_deref()),
+            (
+                "id_token",
+                id_token
+                    .as_ref()
+                    .map(|t| t.as_deref().map_err(|e| *e))
+                    .transpose()?,
+            ),
+        ];
+        for (name, value) in members {
+            if let Some(value) = value {
+                body.extend([",\"", name, "\":\"", value, "\""]);
+            }
+        }
+        body.push('}');
+
+        if server.settings.log_issued_tokens {
+            tracing::info!(
+                client_id = client.id,
+                grant_type = request.stage.grant_type().as_str(),
+                subject = request.user.map(User::subject),
+                grant_id = self.grant_id,
+                scope = granted.scope(),
+                expires_in = granted.expires_in(),
+                "token issued"
+            );
+        }
+        Ok(body)
+    }
+
+    /// OpenID Connect Core §2.
+    fn id_claims(&self, server: &OAuth, user: &User) -> Value {
+        let now = self.request.now;
+        let mut claims = json!({
+            "iss": server.issuer.url(),
+            "sub": user.subject(),
+            "aud": self.request.client.id,
+            "iat": now,
+            "exp": now + u64::from(self.granted.expires_in()),
+        });
+        if let Some(nonce) = &self.nonce {
+            claims["nonce"] = json!(nonce);
+        }
+        let configured = self
+            .granted
+            .claims()
+            .iter()
+            .map(|(name, value)| (&**name, value));
+        for (name, value) in user.authentication().chain(configured) {
+            claims[name] = value.clone();
+        }
+        claims
+    }
+}

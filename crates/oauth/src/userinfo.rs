@@ -1,0 +1,74 @@
+//! OpenID Connect Core §5.3.
+
+use actix_web::http::Method;
+use actix_web::web::{Data, Payload};
+use actix_web::{HttpRequest, HttpResponse};
+use scopemint_resolver::OPENID;
+use scopemint_resolver::validation::is_protocol_claim;
+use serde_json::Value;
+
+use crate::form::Form;
+use crate::introspect::is_live;
+use crate::metrics::Trace;
+use crate::refusal::Refusal;
+use crate::{OAuth, http};
+
+pub(crate) async fn handle(
+    server: Data<OAuth>,
+    request: HttpRequest,
+    body: Payload,
+) -> HttpResponse {
+    if let Some(response) = http::preflight(&request, "GET, POST") {
+        return response;
+    }
+    let mut trace = Trace::default();
+    let outcome = claims(&server, &request, body, &mut trace).await;
+    http::answer(&server, "userinfo", &request, &trace, outcome)
+}
+
+/// The access token already carries the claims of its scopes, and exactly those.
+async fn claims(
+    server: &OAuth,
+    request: &HttpRequest,
+    body: Payload,
+    trace: &mut Trace,
+) -> Result<String, Refusal> {
+    let presented = bearer(server, request, body).await?;
+    let token = server
+        .issuer
+        .verify_access_token(&presented, server.clock.now());
+    let token = token.map_err(|error| Refusal::Bearer(error.to_string()))?;
+    trace.client_id = Some(token.client_id().to_owned());
+    if !is_live(server, &token).await? {
+        return Err(Refusal::Bearer("it is revoked".into()));
+    }
+    if token.grant_id().is_none() || !token.has_scope(OPENID) {
+        return Err(Refusal::NotOpenId);
+    }
+    let mut claims = token.into_claims().into_map();
+    claims.retain(|name, _| name == "sub" || !is_protocol_claim(name));
+    Ok(Value::Object(claims).to_string())
+}
+
+/// RFC 6750 §2.1 and §2.2.
+async fn bearer(server: &OAuth, request: &HttpRequest, body: Payload) -> Result<String, Refusal> {
+    let body = match *request.method() {
+        Method::POST if http::is_form(request) => {
+            http::form_body(request, body, server.settings.body_timeout).await?
+        }
+        Method::GET | Method::POST => Default::default(),
+        _ => return Err(Refusal::Method("GET, POST")),
+    };
+    let form = Form::parse(&body)?;
+    match (
+        http::authorization(request, "Bearer")?,
+        form.get("access_token"),
+    ) {
+        (Some(header), None) => Ok(String::from_utf8_lossy(header).into_owned()),
+        (None, Some(field)) => Ok(field.to_owned()),
+        (None, None) => Err(Refusal::NoBearer),
+        _ => Err(Refusal::malformed(
+            "send the access token in one place only",
+        )),
+    }
+}
