@@ -1,0 +1,53 @@
+//! What every management operation works with.
+
+use std::sync::Arc;
+
+use scopemint_ephemeral::Directory;
+use scopemint_resolver::{Clock, Resolver};
+use scopemint_store::{Edit, Store, StoreError};
+use scopemint_tokens::SecretChecker;
+use tokio::sync::Semaphore;
+
+/// One GraphQL document can ask for hundreds of reads at once, and token requests share the pool.
+const CONCURRENT_READS: usize = 4;
+
+pub struct Admin {
+    pub(crate) resolver: Arc<Resolver>,
+    pub(crate) store: Arc<Store>,
+    pub(crate) directory: Arc<Directory>,
+    pub(crate) secrets: Arc<SecretChecker>,
+    pub(crate) clock: Arc<dyn Clock>,
+    reads: Semaphore,
+}
+
+impl Admin {
+    pub fn new(
+        resolver: Arc<Resolver>,
+        store: Arc<Store>,
+        directory: Arc<Directory>,
+        secrets: Arc<SecretChecker>,
+        clock: Arc<dyn Clock>,
+    ) -> Self {
+        Self {
+            resolver,
+            store,
+            directory,
+            secrets,
+            clock,
+            reads: Semaphore::new(CONCURRENT_READS),
+        }
+    }
+
+    pub(crate) async fn edit(&self, actor: &str) -> Result<Edit<'_>, StoreError> {
+        self.store.edit(actor, &self.resolver).await
+    }
+
+    /// Runs a read when it is its turn.
+    pub(crate) async fn read<T, E: Into<crate::ApiError>>(
+        &self,
+        read: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, crate::ApiError> {
+        let _turn = self.reads.acquire().await;
+        read.await.map_err(Into::into)
+    }
+}

@@ -1,0 +1,141 @@
+//! The validation that GraphQL, `apply` and the configuration share.
+//!
+//! A fault that a stored row already has does not refuse an edit. Or a scope whose authorizer has
+//! left the configuration could not be changed, and its clients could not be disabled.
+
+use scopemint_resolver::validation::{
+    Invalid, MAX_DATABASE_SCOPES, check_client, check_definition, quote,
+};
+use scopemint_resolver::{Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier};
+use scopemint_tokens::KeySet;
+
+/// The catalog as an edit will leave it: for a name, whether its database scope is a prefix scope.
+pub(crate) trait Stored: Fn(&str) -> Option<bool> {}
+impl<F: Fn(&str) -> Option<bool>> Stored for F {}
+
+pub(crate) fn check_scope(
+    resolver: &Resolver,
+    scope: &Definition,
+    old: Option<&Definition>,
+) -> Vec<Invalid> {
+    new_faults(scope, old, |scope| {
+        check_definition(scope, resolver.settings())
+    })
+}
+
+pub(crate) fn check_database_client(
+    resolver: &Resolver,
+    client: &Client,
+    old: Option<&Client>,
+    stored: &impl Stored,
+) -> Vec<Invalid> {
+    let mut faults = new_faults(client, old, |client| {
+        [
+            check_fields(client),
+            check_references(resolver, client, stored),
+        ]
+        .concat()
+    });
+    let count = |client: &Client| {
+        let names = client.scopes.iter();
+        names
+            .filter(|name| resolver.configured_scope(name).is_none())
+            .count()
+    };
+    if count(client) > old.map_or(0, count).max(MAX_DATABASE_SCOPES) {
+        let cause = format!(
+            "a client has at most {MAX_DATABASE_SCOPES} database scopes, and this would be {}; a prefix scope can stand for many",
+            count(client)
+        );
+        faults.insert(0, Invalid::new("scopes", cause));
+    }
+    if old.is_some_and(|old| old.status == ClientStatus::Revoked && client.status != old.status) {
+        faults.insert(0, Invalid::new("status", "a revoked client stays revoked"));
+    }
+    if old.is_none() && resolver.is_configured_client(&client.id) {
+        faults.insert(
+            0,
+            Invalid::new("client_id", "a configured client has this id"),
+        );
+    }
+    faults
+}
+
+/// Every fault of a `[[clients]]` table. Names of database scopes cannot be checked here.
+pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Invalid> {
+    let settings = resolver.settings();
+    let mut faults = check_fields(client);
+    if !(settings.database_scopes && settings.configured_clients_use_database_scopes) {
+        faults.extend(check_references(resolver, client, &|_| None).into_iter().map(|mut fault| {
+            if fault.field == "scopes" {
+                fault.message += "; add it to [[scopes]], or set resolution.configured_clients_use_database_scopes";
+            }
+            fault
+        }));
+    }
+    faults
+}
+
+/// Whether one of the client's scopes is `value` or covers it.
+pub(crate) fn is_covered(
+    resolver: &Resolver,
+    client: &Client,
+    value: &str,
+    stored: &impl Stored,
+) -> bool {
+    let covers = |name: &String| match is_prefix(resolver, name, stored) {
+        Some(true) => value.len() > name.len(),
+        _ => value == name,
+    };
+    let mut candidates = client.scopes.iter().filter(|name| value.starts_with(*name));
+    value == OFFLINE_ACCESS || candidates.any(covers)
+}
+
+fn check_fields(client: &Client) -> Vec<Invalid> {
+    let mut faults = check_client(client);
+    for verifier in client.credentials.verifiers(0) {
+        if let Verifier::Jwks(jwks) = verifier {
+            let fault = KeySet::parse(jwks).err();
+            faults.extend(fault.map(|cause| Invalid::new("client_authentication", cause)));
+        }
+    }
+    faults
+}
+
+fn check_references(resolver: &Resolver, client: &Client, stored: &impl Stored) -> Vec<Invalid> {
+    let unknown = client
+        .scopes
+        .iter()
+        .filter(|name| is_prefix(resolver, name, stored).is_none());
+    let unknown =
+        unknown.map(|name| Invalid::new("scopes", format!("no scope is named {}", quote(name))));
+    let defaults = client
+        .default_scopes
+        .iter()
+        .take(scopemint_resolver::MAX_VALUES);
+    let uncovered = defaults.filter(|value| !is_covered(resolver, client, value, stored));
+    let uncovered = uncovered.map(|value| {
+        let cause = format!(
+            "{} is not a value of one of the client's scopes",
+            quote(value)
+        );
+        Invalid::new("default_scopes", cause)
+    });
+    unknown.chain(uncovered).collect()
+}
+
+fn is_prefix(resolver: &Resolver, name: &str, stored: &impl Stored) -> Option<bool> {
+    let configured = resolver.configured_scope(name);
+    configured
+        .map(|scope| scope.is_prefix)
+        .or_else(|| stored(name))
+}
+
+fn new_faults<T>(new: &T, old: Option<&T>, check: impl Fn(&T) -> Vec<Invalid>) -> Vec<Invalid> {
+    let mut faults = check(new);
+    if let Some(old) = old.filter(|_| !faults.is_empty()) {
+        let known = check(old);
+        faults.retain(|fault| !known.contains(fault));
+    }
+    faults
+}

@@ -1,0 +1,271 @@
+//! A `[[clients]]` table, the same in the configuration and in catalog files.
+
+use std::path::{Path, PathBuf};
+
+use scopemint_resolver::validation::Invalid;
+use scopemint_resolver::{
+    Client, ClientKind, ClientStatus, Credentials, GrantType, SecondaryVerifier, SecretHash,
+    Verifier,
+};
+use scopemint_tokens::secret;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::read_secret;
+
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClientEntry {
+    pub(super) client_id: String,
+    name: Option<String>,
+    description: Option<String>,
+    status: Option<ClientStatus>,
+    /// `false` says that there is a credential even where the table leaves it out.
+    public: Option<bool>,
+    secret: Option<String>,
+    secret_file: Option<PathBuf>,
+    secret_hash: Option<String>,
+    jwks: Option<Value>,
+    jwks_uri: Option<String>,
+    grant_types: Option<Vec<GrantType>>,
+    introspection: Option<bool>,
+    scopes: Option<Vec<String>>,
+    default_scopes: Option<Vec<String>>,
+    audiences: Option<Vec<String>>,
+    redirect_uris: Option<Vec<String>>,
+    access_token_ttl: Option<u32>,
+    refresh_token_ttl: Option<u32>,
+    grant_ttl: Option<u32>,
+    skip_consent: Option<bool>,
+    tags: Option<Vec<String>>,
+    properties: Option<Value>,
+    secondary: Option<Secondary>,
+}
+
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+struct Secondary {
+    secret: Option<String>,
+    secret_file: Option<PathBuf>,
+    secret_hash: Option<String>,
+    jwks: Option<Value>,
+    jwks_uri: Option<String>,
+    expires_at: Option<u64>,
+}
+
+/// A credential as a table gives it.
+pub(super) enum Given {
+    Secret(String),
+    Verifier(Verifier),
+}
+
+/// The primary and the secondary, where they are given.
+pub(super) type Pair<T> = [Option<T>; 2];
+
+impl ClientEntry {
+    pub fn id(&self) -> &str {
+        &self.client_id
+    }
+
+    /// As a configured client. A secret in clear is already in the file, so a fast hash loses nothing.
+    pub fn to_configured(&self, base: &Path) -> Result<Client, Invalid> {
+        let verifier = |given| match given {
+            Given::Secret(clear) => Verifier::SecretHash(secret::fast_hash(&clear)),
+            Given::Verifier(verifier) => verifier,
+        };
+        let verifiers = self.credentials(base)?.map(|given| given.map(verifier));
+        self.to_client(ClientKind::Configured, verifiers, None)
+    }
+
+    pub(super) fn credentials(&self, base: &Path) -> Result<Pair<Given>, Invalid> {
+        let primary = Secondary {
+            secret: self.secret.clone(),
+            secret_file: self.secret_file.clone(),
+            secret_hash: self.secret_hash.clone(),
+            jwks: self.jwks.clone(),
+            jwks_uri: self.jwks_uri.clone(),
+            expires_at: None,
+        };
+        let primary = match (primary.given(base)?, self.public) {
+            (Some(_), Some(true)) => {
+                return Err(Invalid::new("public", "a public client has no credential"));
+            }
+            (None, Some(true)) => Some(Given::Verifier(Verifier::None)),
+            (given, _) => given,
+        };
+        let secondary = self
+            .secondary
+            .as_ref()
+            .map(|secondary| secondary.given(base));
+        let within = |fault: Invalid| Invalid::new("secondary", fault.to_string());
+        Ok([primary, secondary.transpose().map_err(within)?.flatten()])
+    }
+
+    /// What the table leaves out is reset, except that `old` keeps its credentials and its status.
+    pub(super) fn to_client(
+        &self,
+        kind: ClientKind,
+        verifiers: Pair<Verifier>,
+        old: Option<&Client>,
+    ) -> Result<Client, Invalid> {
+        let list = |list: &Option<Vec<String>>| list.clone().unwrap_or_default();
+        let mut client = Client::new(&self.client_id, kind);
+        client.name = self.name.clone().unwrap_or(client.name);
+        client.description.clone_from(&self.description);
+        client.status = self
+            .status
+            .or(old.map(|old| old.status))
+            .unwrap_or(client.status);
+        client.credentials = self.merge(verifiers, old.map(|old| &old.credentials))?;
+        client.introspection = self.introspection == Some(true);
+        let usual = (!client.introspection).then_some(GrantType::ClientCredentials);
+        client.grant_types = self
+            .grant_types
+            .clone()
+            .unwrap_or(usual.into_iter().collect());
+        client.grant_types.sort();
+        client.grant_types.dedup();
+        client.scopes = list(&self.scopes);
+        client.default_scopes = list(&self.default_scopes);
+        client.audiences = list(&self.audiences);
+        client.redirect_uris = list(&self.redirect_uris);
+        client.access_token_ttl = self.access_token_ttl;
+        client.refresh_token_ttl = self.refresh_token_ttl;
+        client.grant_ttl = self.grant_ttl;
+        client.skip_consent = self.skip_consent == Some(true);
+        client.tags = list(&self.tags);
+        if let Some(properties) = &self.properties {
+            client.properties = object("properties", properties)?;
+        }
+        Ok(client)
+    }
+
+    pub(super) fn of(client: Client, with_hashes: bool) -> Self {
+        let list = |list: Vec<String>| (!list.is_empty()).then_some(list);
+        let is_public = client.is_public();
+        let primary = Secondary::of(client.credentials.primary, with_hashes);
+        let secondary = client.credentials.secondary.map(|secondary| Secondary {
+            expires_at: secondary.expires_at,
+            ..Secondary::of(secondary.verifier, with_hashes)
+        });
+        let is_shown =
+            primary.secret_hash.is_some() || primary.jwks.is_some() || primary.jwks_uri.is_some();
+        Self {
+            name: (client.name != client.id).then_some(client.name),
+            client_id: client.id,
+            description: client.description,
+            status: Some(client.status),
+            public: (!is_shown).then_some(is_public),
+            secret: None,
+            secret_file: None,
+            secret_hash: primary.secret_hash,
+            jwks: primary.jwks,
+            jwks_uri: primary.jwks_uri,
+            grant_types: Some(client.grant_types),
+            introspection: client.introspection.then_some(true),
+            scopes: list(client.scopes),
+            default_scopes: list(client.default_scopes),
+            audiences: list(client.audiences),
+            redirect_uris: list(client.redirect_uris),
+            access_token_ttl: client.access_token_ttl,
+            refresh_token_ttl: client.refresh_token_ttl,
+            grant_ttl: client.grant_ttl,
+            skip_consent: client.skip_consent.then_some(true),
+            tags: list(client.tags),
+            properties: (!client.properties.is_empty()).then(|| client.properties.into()),
+            secondary,
+        }
+    }
+
+    fn merge(
+        &self,
+        [primary, secondary]: Pair<Verifier>,
+        old: Option<&Credentials>,
+    ) -> Result<Credentials, Invalid> {
+        const MEND: &str = "give it a secret, secret_file, secret_hash, jwks or jwks_uri, or export with --with-secret-hashes";
+        let old_secondary = old.and_then(|old| old.secondary.clone());
+        let kept_secondary = old_secondary.clone().filter(|_| primary.is_none());
+        let primary = primary.or(old.map(|old| old.primary.clone()));
+        let mut credentials = Credentials::new(primary.unwrap_or(Verifier::None));
+        // Or an export without hashes would turn confidential clients into public ones.
+        if self.public == Some(false) && credentials.primary == Verifier::None {
+            return Err(Invalid::new(
+                "public",
+                format!("the client is not public, and has no credential; {MEND}"),
+            ));
+        }
+        credentials.secondary = match (
+            &self.secondary,
+            secondary.or(old_secondary.map(|old| old.verifier)),
+        ) {
+            (None, _) => kept_secondary,
+            (Some(table), Some(verifier)) => Some(SecondaryVerifier {
+                verifier,
+                expires_at: table.expires_at,
+            }),
+            (Some(_), None) => {
+                return Err(Invalid::new(
+                    "secondary",
+                    format!("it has no credential; {MEND}"),
+                ));
+            }
+        };
+        Ok(credentials)
+    }
+}
+
+impl Secondary {
+    fn given(&self, base: &Path) -> Result<Option<Given>, Invalid> {
+        let at = |key| move |cause: String| Invalid::new(key, cause);
+        let clear = |clear: String| secret::check_secret(&clear).map(|()| Given::Secret(clear));
+        let from_file = |file: &PathBuf| read_secret(&base.join(file)).and_then(clear);
+        let hashed = |hash: &String| {
+            secret::import_hash(hash).map(|h| Given::Verifier(Verifier::SecretHash(h)))
+        };
+        let keys =
+            |jwks| object("jwks", jwks).map(|set| Given::Verifier(Verifier::Jwks(set.into())));
+        let all = [
+            self.secret
+                .clone()
+                .map(|secret| clear(secret).map_err(at("secret"))),
+            self.secret_file
+                .as_ref()
+                .map(|file| from_file(file).map_err(at("secret_file"))),
+            self.secret_hash
+                .as_ref()
+                .map(|hash| hashed(hash).map_err(at("secret_hash"))),
+            self.jwks.as_ref().map(keys),
+            self.jwks_uri
+                .clone()
+                .map(|uri| Ok(Given::Verifier(Verifier::JwksUri(uri)))),
+        ];
+        let mut given = all.into_iter().flatten();
+        match (given.next(), given.next()) {
+            (only, None) => only.transpose(),
+            _ => Err(Invalid::new(
+                "secret",
+                "set only one of secret, secret_file, secret_hash, jwks and jwks_uri",
+            )),
+        }
+    }
+
+    fn of(verifier: Verifier, with_hashes: bool) -> Self {
+        let mut table = Self::default();
+        match verifier {
+            Verifier::SecretHash(SecretHash(hash)) if with_hashes => table.secret_hash = Some(hash),
+            Verifier::Jwks(jwks) => table.jwks = Some(jwks),
+            Verifier::JwksUri(uri) => table.jwks_uri = Some(uri),
+            _ => {}
+        }
+        table
+    }
+}
+
+/// A table, or JSON in a string for what TOML cannot hold, such as null.
+fn object(key: &'static str, value: &Value) -> Result<serde_json::Map<String, Value>, Invalid> {
+    let members = match value {
+        Value::String(json) => serde_json::from_str(json).ok(),
+        other => other.as_object().cloned(),
+    };
+    members.ok_or_else(|| Invalid::new(key, "must be a table, or a JSON object in a string"))
+}

@@ -1,0 +1,119 @@
+//! `scopemint export`
+
+use std::io::{self, Write};
+
+use scopemint_store::Snapshot;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use super::ClientEntry;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    Toml,
+    Json,
+}
+
+/// Writes entries in byte order of their keys, each with its key first and without the fields that
+/// are at their defaults, so that a change of one field is a change of one line.
+pub fn export(
+    snapshot: Snapshot,
+    format: Format,
+    with_hashes: bool,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let scopes = snapshot
+        .scopes
+        .into_iter()
+        .map(|scope| members("name", &scope));
+    let clients = snapshot
+        .clients
+        .into_iter()
+        .map(|c| members("client_id", &ClientEntry::of(c, with_hashes)));
+    if format == Format::Toml {
+        let tables = scopes
+            .map(|m| ("scopes", m))
+            .chain(clients.map(|m| ("clients", m)));
+        for (place, (name, members)) in tables.enumerate() {
+            writeln!(out, "{}[[{name}]]", if place == 0 { "" } else { "\n" })?;
+            for (key, value) in members {
+                writeln!(out, "{key} = {}", to_toml(&key, value))?;
+            }
+        }
+        return Ok(());
+    }
+    write!(out, "{{\n  \"scopes\": [")?;
+    write_json(scopes, out)?;
+    write!(out, "],\n  \"clients\": [")?;
+    write_json(clients, out)?;
+    writeln!(out, "]\n}}")
+}
+
+/// The members that are set, `key` first and the others by name.
+pub(super) fn members(key: &str, entry: &impl Serialize) -> Vec<(String, Value)> {
+    let Value::Object(mut all) = json!(entry) else {
+        return Vec::new();
+    };
+    if let Some(Value::Object(secondary)) = all.get_mut("secondary") {
+        secondary.retain(|_, value| !value.is_null());
+    }
+    all.values_mut().for_each(Value::sort_all_objects);
+    let mut members: Vec<_> = all
+        .into_iter()
+        .filter(|(_, value)| !value.is_null())
+        .collect();
+    members.sort_by(|(a, _), (b, _)| (a != key, a).cmp(&(b != key, b)));
+    members
+}
+
+fn write_json(
+    entries: impl Iterator<Item = Vec<(String, Value)>>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let mut separator = "";
+    for members in entries {
+        let lines: Vec<_> = members
+            .iter()
+            .map(|(key, value)| format!("      \"{key}\": {value}"))
+            .collect();
+        write!(out, "{separator}\n    {{\n{}\n    }}", lines.join(",\n"))?;
+        separator = ",";
+    }
+    write!(out, "{}", if separator.is_empty() { "" } else { "\n  " })
+}
+
+/// What TOML cannot hold is written as JSON in a string.
+fn to_toml(key: &str, value: Value) -> toml::Value {
+    match value {
+        Value::Object(members) if key == "secondary" => toml::Value::Table(
+            members
+                .into_iter()
+                .map(|(k, v)| (k.clone(), to_toml(&k, v)))
+                .collect(),
+        ),
+        value => exact_toml(&value).unwrap_or_else(|| value.to_string().into()),
+    }
+}
+
+fn exact_toml(value: &Value) -> Option<toml::Value> {
+    let table = |members: &Map<String, Value>| {
+        let members = members
+            .iter()
+            .map(|(key, value)| Some((key.clone(), exact_toml(value)?)));
+        members.collect::<Option<_>>()
+    };
+    match value {
+        Value::Null => None,
+        Value::Bool(flag) => Some((*flag).into()),
+        Value::Number(number) if number.is_f64() => number.as_f64().map(Into::into),
+        Value::Number(number) => number.as_i64().map(Into::into),
+        Value::String(text) => Some(text.as_str().into()),
+        Value::Array(items) => items
+            .iter()
+            .map(exact_toml)
+            .collect::<Option<_>>()
+            .map(toml::Value::Array),
+        Value::Object(members) => table(members).map(toml::Value::Table),
+    }
+}

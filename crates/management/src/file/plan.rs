@@ -1,0 +1,139 @@
+//! The difference between a file and the database.
+
+use std::fmt;
+
+use scopemint_resolver::{Client, Definition};
+use serde_json::Value;
+
+use super::ClientEntry;
+use super::export::members;
+
+/// What `apply` does, or would do. `Display` lists every change, and shows no secret or hash.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Plan {
+    pub scopes: Changes<Definition>,
+    pub clients: Changes<Client>,
+}
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Changes<T> {
+    pub created: Vec<T>,
+    /// Before and after.
+    pub updated: Vec<(T, T)>,
+    /// Names or ids.
+    pub deleted: Vec<String>,
+    pub unchanged: usize,
+}
+
+impl<T> Default for Changes<T> {
+    fn default() -> Self {
+        Self {
+            created: Vec::new(),
+            updated: Vec::new(),
+            deleted: Vec::new(),
+            unchanged: 0,
+        }
+    }
+}
+
+impl<T: PartialEq> Changes<T> {
+    /// How many rows it writes.
+    pub fn count(&self) -> usize {
+        self.created.len() + self.updated.len() + self.deleted.len()
+    }
+
+    pub(super) fn add(&mut self, old: Option<T>, new: T) {
+        match old {
+            None => self.created.push(new),
+            Some(old) if old == new => self.unchanged += 1,
+            Some(old) => self.updated.push((old, new)),
+        }
+    }
+
+    fn summary(&self) -> String {
+        let (created, updated, deleted) =
+            (self.created.len(), self.updated.len(), self.deleted.len());
+        format!(
+            "{created} created, {updated} updated, {deleted} deleted, {} unchanged",
+            self.unchanged
+        )
+    }
+
+    fn list(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        kind: &str,
+        key: fn(&T) -> &str,
+        differences: fn(&T, &T) -> Vec<String>,
+    ) -> fmt::Result {
+        for new in &self.created {
+            writeln!(f, "+ {kind} {}", key(new))?;
+        }
+        for (old, new) in &self.updated {
+            writeln!(f, "~ {kind} {}", key(new))?;
+            differences(old, new)
+                .iter()
+                .try_for_each(|line| writeln!(f, "    {line}"))?;
+        }
+        self.deleted
+            .iter()
+            .try_for_each(|key| writeln!(f, "- {kind} {key}"))
+    }
+}
+
+impl Plan {
+    pub fn count(&self) -> usize {
+        self.scopes.count() + self.clients.count()
+    }
+
+    /// One line for scopes and one for clients.
+    pub fn summary(&self) -> String {
+        format!(
+            "scopes: {}\nclients: {}",
+            self.scopes.summary(),
+            self.clients.summary()
+        )
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.scopes.list(
+            f,
+            "scope",
+            |scope| &scope.name,
+            |old, new| differences(&members("name", old), &members("name", new)),
+        )?;
+        self.clients.list(
+            f,
+            "client",
+            |client| &client.id,
+            |old, new| {
+                let shown =
+                    |client: &Client| members("client_id", &ClientEntry::of(client.clone(), false));
+                let mut lines = differences(&shown(old), &shown(new));
+                lines.extend(
+                    (old.credentials != new.credentials).then(|| "credentials: changed".into()),
+                );
+                lines
+            },
+        )
+    }
+}
+
+fn differences(old: &[(String, Value)], new: &[(String, Value)]) -> Vec<String> {
+    let mut keys: Vec<_> = old.iter().chain(new).map(|(key, _)| key).collect();
+    keys.sort();
+    keys.dedup();
+    let show = |members: &[(String, Value)], key: &String| {
+        let member = members.iter().find(|(name, _)| name == key);
+        member.map_or("(default)".into(), |(_, value)| value.to_string())
+    };
+    let line = |key: &String| {
+        let (before, after) = (show(old, key), show(new, key));
+        (before != after).then(|| format!("{key}: {before} -> {after}"))
+    };
+    keys.into_iter().filter_map(line).collect()
+}

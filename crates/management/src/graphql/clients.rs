@@ -1,0 +1,269 @@
+//! Reading database clients.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use async_graphql::{ComplexObject, Context, Enum, ID, Object, SimpleObject};
+use scopemint_resolver::validation::{check_database_client_id, quote};
+use scopemint_resolver::{ClientStatus, GrantType};
+use scopemint_store::{ClientFilter, ClientRecord};
+use tokio::sync::OnceCell;
+
+use super::client_fields::{Capabilities, RefreshTokenSettings};
+use super::credentials::ClientAuthentication;
+use super::paging::{self, Page, connection};
+use super::{Meta, admin, scopes};
+use crate::{Admin, ApiError, Long};
+
+/// Whether a client can get tokens.
+#[derive(Clone, Copy, PartialEq, Eq, Enum)]
+#[graphql(remote = "ClientStatus")]
+pub(super) enum DatabaseClientStatus {
+    /// It can.
+    Active,
+    /// It cannot, and keeps its grants for when it is active again.
+    Inactive,
+    /// It never can again, and its grants have ended.
+    Revoked,
+}
+
+/// A client that is stored in PostgreSQL. No field shows a secret or its hash.
+#[derive(SimpleObject)]
+#[graphql(complex, rename_fields = "snake_case")]
+pub(super) struct DatabaseClient {
+    /// It never changes.
+    client_id: ID,
+    /// Shown on the consent page.
+    name: String,
+    /// For operators.
+    description: Option<String>,
+    /// Whether it can get tokens.
+    status: DatabaseClientStatus,
+    /// What it may do.
+    capabilities: Capabilities,
+    /// How it proves who it is.
+    client_authentication: ClientAuthentication,
+    /// The names of the built-in, configured and database scopes that it is allowed.
+    scopes: Vec<String>,
+    /// The values that stand in when a request has no `scope`.
+    default_scopes: Vec<String>,
+    /// The resources that it may name. The first is the default `aud`.
+    audiences: Vec<String>,
+    /// Where the code flow may send the browser.
+    redirect_uris: Vec<String>,
+    /// Seconds. Null is the server's setting.
+    access_token_ttl: Option<Long>,
+    /// Null is the server's settings.
+    refresh_token: Option<RefreshTokenSettings>,
+    /// Whether users are spared the consent page, unless an authorizer demands it.
+    skip_consent: bool,
+    /// Labels, for filters and policy.
+    tags: Vec<String>,
+    /// Any data, for authorizers and claims.
+    properties: crate::Object,
+    #[graphql(skip)]
+    row: scopemint_store::Meta,
+    #[graphql(skip)]
+    names: Arc<ScopeNames>,
+}
+
+/// The scope names of all the clients of one answer, looked up once if any `meta` is asked for.
+#[derive(Default)]
+struct ScopeNames {
+    listed: HashSet<String>,
+    stored: OnceCell<Result<HashSet<String>, ApiError>>,
+}
+
+#[ComplexObject]
+impl DatabaseClient {
+    /// Times, version and warnings.
+    async fn meta(&self, context: &Context<'_>) -> Option<Result<Meta, ApiError>> {
+        let admin = admin(context);
+        let lookup = || async {
+            let listed: Vec<_> = self.names.listed.iter().map(String::as_str).collect();
+            admin.read(admin.store.existing_scopes(&listed)).await
+        };
+        let stored = self.names.stored.get_or_init(lookup).await.as_ref();
+        Some(
+            stored
+                .map_err(Clone::clone)
+                .map(|stored| Meta::new(self.row, self.warnings(admin, stored))),
+        )
+    }
+}
+
+connection!(
+    DatabaseClientConnection,
+    DatabaseClientEdge,
+    DatabaseClient,
+    ClientFilter,
+    |admin, filter| admin.store.count_clients(filter)
+);
+
+#[derive(Default)]
+pub(super) struct ClientQueries;
+
+#[Object]
+impl ClientQueries {
+    /// The database client with this id, whatever its status, or null.
+    async fn database_client_by_id(
+        &self,
+        context: &Context<'_>,
+        #[graphql(desc = "The client's id.")] id: ID,
+    ) -> Result<Option<DatabaseClient>, ApiError> {
+        if check_database_client_id(&id).is_err() {
+            return Ok(None);
+        }
+        let admin = admin(context);
+        Ok(admin
+            .read(admin.store.client_by_id(&id))
+            .await?
+            .map(DatabaseClient::alone))
+    }
+
+    /// Database clients in byte order of their ids.
+    #[graphql(complexity = "paging::complexity(first, child_complexity)")]
+    async fn database_clients(
+        &self,
+        context: &Context<'_>,
+        #[graphql(
+            default_with = "Some(true)",
+            desc = "Leave out inactive and revoked clients."
+        )]
+        active_clients_only: Option<bool>,
+        #[graphql(desc = "Only clients whose name or id holds this literal text, in any case.")]
+        client_name: Option<String>,
+        #[graphql(desc = "Only clients that have all these tags.")] tags: Option<Vec<String>>,
+        #[graphql(desc = "Rows in the page: 100 by default, 1,000 at most.")] first: Option<i32>,
+        #[graphql(desc = "The cursor that the page follows.")] after: Option<String>,
+    ) -> Result<DatabaseClientConnection, ApiError> {
+        let mut filter = ClientFilter::default();
+        filter.active_only = active_clients_only.unwrap_or(true);
+        filter.text = paging::filter("clientName", client_name)?;
+        for tag in tags.unwrap_or_default() {
+            filter.tags.extend(paging::filter("tags", Some(tag))?);
+        }
+        list(admin(context), filter, Page::new('c', first, after)?).await
+    }
+
+    /// The database clients that list a scope, whatever their status. Empty for an unknown scope.
+    #[graphql(complexity = "paging::complexity(first, child_complexity)")]
+    async fn database_clients_by_scope_id(
+        &self,
+        context: &Context<'_>,
+        #[graphql(desc = "The scope's id.")] scope_id: ID,
+        #[graphql(desc = "Rows in the page: 100 by default, 1,000 at most.")] first: Option<i32>,
+        #[graphql(desc = "The cursor that the page follows.")] after: Option<String>,
+    ) -> Result<DatabaseClientConnection, ApiError> {
+        let (admin, page) = (admin(context), Page::new('c', first, after)?);
+        let scope = scopes::by_id(admin, &scope_id).await?;
+        let mut filter = ClientFilter::default();
+        // No client lists the empty name.
+        filter.scope = Some(scope.map(|scope| scope.definition.name).unwrap_or_default());
+        list(admin, filter, page).await
+    }
+}
+
+async fn list(
+    admin: &Admin,
+    filter: ClientFilter,
+    page: Page,
+) -> Result<DatabaseClientConnection, ApiError> {
+    let rows = admin
+        .read(admin.store.clients(&filter, &page.after, page.limit()))
+        .await?;
+    let names = ScopeNames::of(&rows);
+    let rows = page.cut(rows, |row| row.client.id.clone());
+    Ok(DatabaseClientConnection::new(rows, filter, |row| {
+        DatabaseClient::new(row, &names)
+    }))
+}
+
+impl ScopeNames {
+    fn of(records: &[ClientRecord]) -> Arc<Self> {
+        Arc::new(Self {
+            listed: records
+                .iter()
+                .flat_map(|r| &r.client.scopes)
+                .cloned()
+                .collect(),
+            ..Self::default()
+        })
+    }
+}
+
+impl DatabaseClient {
+    pub(super) fn alone(record: ClientRecord) -> Self {
+        let names = ScopeNames::of(std::slice::from_ref(&record));
+        Self::new(record, &names)
+    }
+
+    fn new(record: ClientRecord, names: &Arc<ScopeNames>) -> Self {
+        let client = record.client;
+        Self {
+            capabilities: Capabilities::of(&client),
+            refresh_token: RefreshTokenSettings::of(&client),
+            client_authentication: client.credentials.into(),
+            client_id: client.id.into(),
+            name: client.name,
+            description: client.description,
+            status: client.status.into(),
+            scopes: client.scopes,
+            default_scopes: client.default_scopes,
+            audiences: client.audiences,
+            redirect_uris: client.redirect_uris,
+            access_token_ttl: client.access_token_ttl.map(Long::from),
+            skip_consent: client.skip_consent,
+            tags: client.tags,
+            properties: crate::Object(client.properties),
+            row: record.meta,
+            names: Arc::clone(names),
+        }
+    }
+
+    fn warnings(&self, admin: &Admin, stored: &HashSet<String>) -> Vec<(&'static str, String)> {
+        let resolver = &admin.resolver;
+        let is_stored = |name: &str| resolver.settings().database_scopes && stored.contains(name);
+        let named = |is_configured: bool| {
+            // Both sources have the name, or neither has.
+            let names = self.scopes.iter().filter(|name| {
+                resolver.configured_scope(name).is_some() == is_configured
+                    && is_stored(name) == is_configured
+            });
+            Some(names.map(|name| quote(name)).collect::<Vec<_>>().join(", "))
+                .filter(|n| !n.is_empty())
+        };
+        let mut warnings = Vec::new();
+        warnings
+            .extend(named(false).map(|names| ("scopes", format!("no scope resolves for {names}"))));
+        warnings.extend(named(true).map(|n| {
+            (
+                "overridden_scopes",
+                format!("overridden by configuration: {n}"),
+            )
+        }));
+        if resolver.is_configured_client(&self.client_id) {
+            warnings.push((
+                "overridden",
+                "it is overridden by the configured client of this id".into(),
+            ));
+        }
+        warnings
+    }
+}
+
+impl RefreshTokenSettings {
+    fn of(client: &scopemint_resolver::Client) -> Option<Self> {
+        let is_off = client.may_use(GrantType::AuthorizationCode)
+            && !client.may_use(GrantType::RefreshToken);
+        let ttl = if is_off {
+            Some(0)
+        } else {
+            client.refresh_token_ttl
+        };
+        ttl.or(client.grant_ttl).map(|_| Self {
+            refresh_token_ttl: ttl.map(Long::from),
+            refresh_token_max_rolling_lifetime: client.grant_ttl.map(Long::from),
+        })
+    }
+}

@@ -1,0 +1,162 @@
+//! Bounds on a GraphQL document, checked before the engine's own validation, which recurses on
+//! nesting and expands every fragment each time it is spread.
+
+use async_graphql::parser::parse_query;
+use async_graphql::parser::types::{ExecutableDocument, Selection, SelectionSet};
+
+/// Fields times rows: about five full pages with every field.
+pub(crate) const MAX_COMPLEXITY: usize = 250_000;
+/// Of brackets, and of selections with their fragments.
+pub(crate) const MAX_NESTING: usize = 64;
+/// The standard introspection query needs 15.
+const MAX_DEPTH: usize = 20;
+const MAX_SELECTIONS: usize = 5000;
+/// Introspection's lists multiply each other. The standard query nests none of them.
+const MAX_NESTED_TYPE_LISTS: usize = 2;
+const TYPE_LISTS: [&str; 4] = ["fields", "inputFields", "interfaces", "possibleTypes"];
+
+pub(crate) fn parse(query: &str) -> Result<ExecutableDocument, String> {
+    check_brackets(query.as_bytes())?;
+    let document = parse_query(query).map_err(|error| {
+        // The parser's text quotes the line, which may hold a secret.
+        let text = error.to_string();
+        let cause = text
+            .rsplit("\n")
+            .next()
+            .unwrap_or("")
+            .trim_start_matches([' ', '=']);
+        match error.positions().next() {
+            Some(at) => format!(
+                "syntax error at line {}, column {}: {cause}",
+                at.line, at.column
+            ),
+            None => cause.to_owned(),
+        }
+    })?;
+    let mut walk = Walk {
+        document: &document,
+        selections: 0,
+    };
+    let operations = document
+        .operations
+        .iter()
+        .map(|(_, o)| &o.node.selection_set);
+    let fragments = document.fragments.values().map(|f| &f.node.selection_set);
+    for set in operations.chain(fragments) {
+        walk.visit(&set.node, Level::default())?;
+    }
+    Ok(document)
+}
+
+/// The engine's message for a value of the wrong type ends by quoting the value.
+pub(crate) fn without_values(message: &str) -> String {
+    let end = message.find(", found ").unwrap_or(message.len());
+    message[..end].to_owned()
+}
+
+struct Walk<'a> {
+    document: &'a ExecutableDocument,
+    selections: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Level {
+    nesting: usize,
+    depth: usize,
+    type_lists: usize,
+}
+
+impl Walk<'_> {
+    fn visit(&mut self, set: &SelectionSet, level: Level) -> Result<(), String> {
+        if level.depth > MAX_DEPTH || level.nesting > MAX_NESTING {
+            return Err(format!(
+                "the query is too deep: the limit is {MAX_DEPTH} levels"
+            ));
+        }
+        if level.type_lists > MAX_NESTED_TYPE_LISTS {
+            return Err("the introspection query is too deep".into());
+        }
+        for selection in &set.items {
+            self.selections += 1;
+            if self.selections > MAX_SELECTIONS {
+                return Err(format!(
+                    "the query is too complex: the limit is {MAX_SELECTIONS} selections"
+                ));
+            }
+            let mut inner = level;
+            inner.nesting += 1;
+            let set = match &selection.node {
+                Selection::Field(field) => {
+                    inner.depth += 1;
+                    inner.type_lists +=
+                        usize::from(TYPE_LISTS.contains(&field.node.name.node.as_str()));
+                    &field.node.selection_set
+                }
+                Selection::InlineFragment(fragment) => &fragment.node.selection_set,
+                Selection::FragmentSpread(spread) => {
+                    match self.document.fragments.get(&spread.node.fragment_name.node) {
+                        Some(fragment) => &fragment.node.selection_set,
+                        None => continue,
+                    }
+                }
+            };
+            self.visit(&set.node, inner)?;
+        }
+        Ok(())
+    }
+}
+
+fn check_brackets(mut rest: &[u8]) -> Result<(), String> {
+    let mut depth = 0usize;
+    while let [first, tail @ ..] = rest {
+        rest = match first {
+            b'#' => {
+                &tail[tail
+                    .iter()
+                    .position(|b| b"\r\n".contains(b))
+                    .unwrap_or(tail.len())..]
+            }
+            b'"' if tail.starts_with(b"\"\"") => after(&tail[2..], b"\"\"\"", b"\\\"\"\""),
+            b'"' => after_string(tail),
+            b'{' | b'[' | b'(' if depth == MAX_NESTING => {
+                return Err(format!(
+                    "the query is too deep: the limit is {MAX_NESTING} nested brackets"
+                ));
+            }
+            b'{' | b'[' | b'(' => {
+                depth += 1;
+                tail
+            }
+            b'}' | b']' | b')' => {
+                depth = depth.saturating_sub(1);
+                tail
+            }
+            _ => tail,
+        };
+    }
+    Ok(())
+}
+
+/// What follows a block string. One that never ends hides nothing, since the parser would read
+/// its quotes in another way.
+fn after<'a>(text: &'a [u8], end: &[u8], escaped: &[u8]) -> &'a [u8] {
+    let mut rest = text;
+    while !rest.is_empty() {
+        if let Some(tail) = rest.strip_prefix(end) {
+            return tail;
+        }
+        rest = rest.strip_prefix(escaped).unwrap_or(&rest[1..]);
+    }
+    text
+}
+
+fn after_string(mut rest: &[u8]) -> &[u8] {
+    loop {
+        rest = match rest {
+            [b'\\', _, tail @ ..] => tail,
+            [b'"', tail @ ..] => return tail,
+            [_, tail @ ..] => tail,
+            [] => return rest,
+        };
+    }
+}

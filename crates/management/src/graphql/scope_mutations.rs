@@ -1,0 +1,186 @@
+//! Changing database scopes.
+
+use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
+use scopemint_resolver::Definition;
+use scopemint_resolver::validation::quote;
+use scopemint_store::{Edit, ScopeRecord, StoreError};
+
+use super::scopes::DatabaseScope;
+use super::{Payload, check_version, mutate, set, set_or, set_seconds};
+use crate::checks::check_scope;
+use crate::error::first_fault;
+use crate::{ApiError, ErrorCode, Long};
+
+/// A new scope. Null is the same as omitted.
+#[derive(InputObject)]
+struct DatabaseScopeCreateFields {
+    /// 1 to 255 characters of RFC 6749 section 3.3: unique, case-sensitive, and never changed.
+    name: String,
+    #[graphql(flatten)]
+    fields: DatabaseScopeUpdateFields,
+}
+
+/// Changes to a scope. An omitted field is kept, and null resets it.
+#[derive(InputObject)]
+#[graphql(rename_fields = "snake_case")]
+struct DatabaseScopeUpdateFields {
+    /// Shown on the consent page. At most 4 KiB.
+    description: MaybeUndefined<String>,
+    /// Configured claims to issue with it. A prefix scope has none.
+    claims: MaybeUndefined<Vec<String>>,
+    /// The id of a configured authorizer.
+    token_issuance_authorizer: MaybeUndefined<String>,
+    /// Whether it stands for every value that is its name plus a suffix. Default false.
+    is_prefix: MaybeUndefined<bool>,
+    /// Its life in seconds, 1 to 4,294,967,295. Default endless.
+    time_to_live: MaybeUndefined<Long>,
+    /// Whether every client that is allowed it must ask for it. Default false.
+    required: MaybeUndefined<bool>,
+    /// Whether the server's metadata lists it. Default true.
+    expose_in_metadata: MaybeUndefined<bool>,
+    /// Whether ephemeral clients may get it. Default false.
+    allowed_in_ephemeral_client: MaybeUndefined<bool>,
+}
+
+/// The input of `createDatabaseScope`.
+#[derive(InputObject)]
+struct CreateDatabaseScopeInput {
+    /// The new scope.
+    fields: DatabaseScopeCreateFields,
+}
+
+/// The input of `updateDatabaseScopeById`.
+#[derive(InputObject)]
+#[graphql(rename_fields = "snake_case")]
+struct UpdateDatabaseScopeByIdInput {
+    /// The scope's id.
+    id: ID,
+    /// The changes.
+    fields: DatabaseScopeUpdateFields,
+    /// Fail with CONFLICT unless `meta.version` is still this.
+    expected_version: Option<Long>,
+}
+
+/// The input of `deleteDatabaseScopeById`.
+#[derive(InputObject)]
+struct DeleteDatabaseScopeByIdInput {
+    /// The scope's id.
+    id: ID,
+}
+
+/// The result of `createDatabaseScope`.
+#[derive(SimpleObject)]
+struct CreateDatabaseScopePayload {
+    /// The scope as it is stored.
+    scope: DatabaseScope,
+}
+
+/// The result of `updateDatabaseScopeById`.
+#[derive(SimpleObject)]
+struct UpdateDatabaseScopePayload {
+    /// The scope as it is stored.
+    scope: DatabaseScope,
+}
+
+/// The result of `deleteDatabaseScopeById`.
+#[derive(SimpleObject)]
+struct DeleteDatabaseScopePayload {
+    /// Always true: an absent scope is NOT_FOUND.
+    deleted: bool,
+}
+
+#[derive(Default)]
+pub(super) struct ScopeMutations;
+
+#[Object]
+impl ScopeMutations {
+    /// Creates a scope. A name that is taken is a CONFLICT.
+    async fn create_database_scope(
+        &self,
+        context: &Context<'_>,
+        #[graphql(desc = "What to create.")] input: CreateDatabaseScopeInput,
+    ) -> Payload<CreateDatabaseScopePayload> {
+        mutate(context, |admin, actor| async move {
+            let mut scope = Definition::new(input.fields.name);
+            input.fields.fields.apply(&mut scope)?;
+            first_fault(check_scope(&admin.resolver, &scope, None))?;
+            let taken = format!("a scope named {} exists", quote(&scope.name));
+            let mut edit = admin.edit(actor).await?;
+            let record = match edit.insert_scopes(&[scope]).await {
+                Err(StoreError::Duplicate) => return Err(ErrorCode::Conflict.at("name", taken)),
+                inserted => inserted?.pop().ok_or_else(not_found)?,
+            };
+            edit.commit().await?;
+            let scope = DatabaseScope::new(admin, record);
+            Ok(CreateDatabaseScopePayload { scope })
+        })
+        .await
+    }
+
+    /// Changes a scope, for all its clients at once.
+    async fn update_database_scope_by_id(
+        &self,
+        context: &Context<'_>,
+        #[graphql(desc = "What to change.")] input: UpdateDatabaseScopeByIdInput,
+    ) -> Payload<UpdateDatabaseScopePayload> {
+        mutate(context, |admin, actor| async move {
+            let mut edit = admin.edit(actor).await?;
+            let old = find(&mut edit, &input.id).await?;
+            check_version(old.meta, input.expected_version)?;
+            let mut scope = old.definition.clone();
+            input.fields.apply(&mut scope)?;
+            first_fault(check_scope(&admin.resolver, &scope, Some(&old.definition)))?;
+            let record = edit
+                .update_scopes(&[scope])
+                .await?
+                .pop()
+                .ok_or_else(not_found)?;
+            edit.commit().await?;
+            let scope = DatabaseScope::new(admin, record);
+            Ok(UpdateDatabaseScopePayload { scope })
+        })
+        .await
+    }
+
+    /// Deletes a scope and takes it from every client, unless a configured scope overrides it.
+    async fn delete_database_scope_by_id(
+        &self,
+        context: &Context<'_>,
+        #[graphql(desc = "What to delete.")] input: DeleteDatabaseScopeByIdInput,
+    ) -> Payload<DeleteDatabaseScopePayload> {
+        mutate(context, |admin, actor| async move {
+            let mut edit = admin.edit(actor).await?;
+            let old = find(&mut edit, &input.id).await?;
+            edit.delete_scopes(&[&old.definition.name]).await?;
+            edit.commit().await?;
+            Ok(DeleteDatabaseScopePayload { deleted: true })
+        })
+        .await
+    }
+}
+
+impl DatabaseScopeUpdateFields {
+    fn apply(self, scope: &mut Definition) -> Result<(), ApiError> {
+        self.description.update_to(&mut scope.description);
+        set(&mut scope.claims, self.claims);
+        self.token_issuance_authorizer
+            .update_to(&mut scope.token_issuance_authorizer);
+        set(&mut scope.is_prefix, self.is_prefix);
+        set(&mut scope.required, self.required);
+        set_or(&mut scope.expose_in_metadata, self.expose_in_metadata, true);
+        set(
+            &mut scope.allowed_in_ephemeral_client,
+            self.allowed_in_ephemeral_client,
+        );
+        set_seconds(&mut scope.time_to_live, self.time_to_live, "time_to_live")
+    }
+}
+
+async fn find(edit: &mut Edit<'_>, id: &ID) -> Result<ScopeRecord, ApiError> {
+    let id = id.parse().map_err(|_| not_found())?;
+    edit.scope(id).await?.ok_or_else(not_found)
+}
+
+fn not_found() -> ApiError {
+    ErrorCode::NotFound.at("id", "no database scope has this id")
+}
