@@ -1,0 +1,80 @@
+//! The benchmark's floor: one actix-web worker that reads the body, signs a JWT of the same size
+//! as the product's with a key parsed once, and does nothing else.
+//!
+//! Usage: `floor KEY.pem PORT SCOPE`
+
+use std::error::Error;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use actix_web::web::{Bytes, Data, post};
+use actix_web::{App, HttpResponse, HttpServer};
+use scopemint_tokens::{SigningKey, random};
+use serde::Serialize;
+
+struct Floor {
+    key: SigningKey,
+    issuer: String,
+    scope: String,
+}
+
+#[derive(Serialize)]
+struct Claims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    aud: &'a str,
+    exp: u64,
+    iat: u64,
+    jti: String,
+    client_id: &'a str,
+    scope: &'a str,
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let [key, port, scope] = &arguments[..] else {
+        return Err("usage: floor KEY.pem PORT SCOPE".into());
+    };
+    let floor = Data::new(Floor {
+        key: SigningKey::from_pem(&std::fs::read_to_string(key)?)?,
+        issuer: format!("http://127.0.0.1:{port}"),
+        scope: scope.clone(),
+    });
+    let app = move || {
+        App::new()
+            .app_data(floor.clone())
+            .route("/oauth/token", post().to(token))
+    };
+    let server = HttpServer::new(app).workers(1).tcp_nodelay(true);
+    let server = server.bind(("127.0.0.1", port.parse()?))?;
+    Ok(actix_web::rt::System::new().block_on(async { server.run().await })?)
+}
+
+async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |time| time.as_secs());
+    let claims = Claims {
+        iss: &floor.issuer,
+        sub: "client-000001",
+        aud: "https://api.example.com",
+        exp: now + 300,
+        iat: now,
+        jti: random::encode(random::bytes::<16>()),
+        client_id: "client-000001",
+        scope: &floor.scope,
+    };
+    let mut body = String::with_capacity(1000);
+    body.push_str(r#"{"access_token":""#);
+    if floor.key.append_access_token(&claims, &mut body).is_err() {
+        return HttpResponse::InternalServerError().finish();
+    }
+    body.extend([
+        r#"","token_type":"Bearer","expires_in":300,"scope":""#,
+        &floor.scope,
+        r#""}"#,
+    ]);
+    HttpResponse::Ok()
+        .content_type("application/json")
+        .insert_header(("cache-control", "no-store"))
+        .body(body)
+}

@@ -1,0 +1,258 @@
+//! The issuer, its keys, and everything that the server calls or listens with.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use scopemint_ephemeral::{
+    CachePolicy, Documents, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup,
+};
+use scopemint_management::file::{read_secret, read_text};
+use scopemint_oauth::{SignIn, Upstream, UpstreamSettings};
+use scopemint_outbound::Trust;
+use scopemint_resolver::validation::{check_service_url, is_loopback};
+use scopemint_resolver::{Clock, GrantType, OPENID};
+use scopemint_tokens::{Issuer, SigningKey};
+
+use super::keys::{self, SignInKind, Tls};
+use super::{Config, Faults};
+
+const KEY_FETCH_TIMEOUT: Duration = Duration::from_secs(5);
+
+impl Config {
+    pub(crate) fn issuer(&self, faults: &mut Faults<'_>) -> Option<Issuer> {
+        let url = faults.check("issuer", check_issuer(&self.keys.issuer));
+        let mut keys: Vec<SigningKey> = Vec::new();
+        for file in &self.keys.tokens.signing_keys {
+            let file = self.base().join(file);
+            let parse = |pem: String| match SigningKey::from_pem(&pem) {
+                Ok(key) if keys.iter().any(|known| known.kid() == key.kid()) => {
+                    Err(format!("{} is listed twice; remove one", file.display()))
+                }
+                parsed => parsed.map_err(|error| format!("{}: {error}", file.display())),
+            };
+            let pem = read_text(&file)
+                .map_err(|cause| format!("{cause}; `scopemint keys generate` makes a key"));
+            let key = faults.check("tokens.signing_keys", pem.and_then(parse));
+            keys.extend(key);
+        }
+        if self.keys.tokens.signing_keys.is_empty() {
+            faults.add(
+                "tokens.signing_keys",
+                "list a PEM file; `scopemint keys generate` makes one",
+            );
+        }
+        let keys = Some(keys).filter(|keys| !keys.is_empty())?;
+        url?;
+        faults.check(
+            "tokens.signing_keys",
+            Issuer::new(self.keys.issuer.clone(), keys),
+        )
+    }
+
+    pub(crate) fn documents(
+        &self,
+        clock: &Arc<dyn Clock>,
+        metrics: &FetchMetrics,
+        faults: &mut Faults<'_>,
+    ) -> Option<Documents> {
+        let config = self.keys.ephemeral_clients.as_ref()?;
+        faults.within("ephemeral_clients", config.check());
+        if config.allow_loopback && !self.is_on_loopback() {
+            faults.add(
+                "ephemeral_clients.allow_loopback",
+                "needs an issuer on loopback; remove it",
+            );
+        }
+        let has_users = self.keys.sign_in.is_some()
+            && config.grant_types.contains(&GrantType::AuthorizationCode);
+        if !has_users && !config.grant_types.contains(&GrantType::ClientCredentials) {
+            let mend = "no grant here can be used: list client_credentials, or authorization_code with a [sign_in]";
+            faults.add("ephemeral_clients.grant_types", mend);
+        }
+        let reach = if config.allow_loopback {
+            Reach::PublicAndLoopback
+        } else {
+            Reach::Public
+        };
+        let timeout = Duration::from_millis(config.timeout_ms.into());
+        let fetcher = faults.check(
+            "ephemeral_clients.ca_file",
+            self.fetcher(reach, &config.ca_file, timeout),
+        )?;
+        let upstream = self
+            .keys
+            .sign_in
+            .as_ref()
+            .and_then(|sign_in| sign_in.issuer.clone());
+        let issuers = upstream
+            .into_iter()
+            .chain([self.keys.issuer.clone()])
+            .collect();
+        Some(Documents::new(
+            config.clone(),
+            issuers,
+            fetcher,
+            Arc::clone(clock),
+            metrics.clone(),
+        ))
+    }
+
+    /// For the `jwks_uri` of configured and database clients.
+    pub(crate) fn client_keys(
+        &self,
+        clock: &Arc<dyn Clock>,
+        metrics: &FetchMetrics,
+        faults: &mut Faults<'_>,
+    ) -> Option<RemoteKeys> {
+        let of_documents = self
+            .keys
+            .ephemeral_clients
+            .as_ref()
+            .and_then(|e| e.ca_file.clone());
+        let ca_file = self.keys.client_assertions.ca_file.clone().or(of_documents);
+        let fetcher = self.fetcher(Reach::Internal, &ca_file, KEY_FETCH_TIMEOUT);
+        let fetcher = faults.check("client_assertions.ca_file", fetcher)?;
+        Some(RemoteKeys::new(
+            fetcher,
+            CachePolicy::default(),
+            Arc::clone(clock),
+            metrics.clone(),
+        ))
+    }
+
+    pub(crate) fn sign_in(
+        &self,
+        clock: &Arc<dyn Clock>,
+        metrics: &FetchMetrics,
+        faults: &mut Faults<'_>,
+    ) -> Option<SignIn> {
+        let config = self.keys.sign_in.as_ref()?;
+        if config.kind == SignInKind::Oidc {
+            let upstream = Upstream::new(
+                self.upstream(config, faults)?,
+                Arc::clone(clock),
+                metrics.clone(),
+            );
+            return faults
+                .check("sign_in.ca_file", upstream)
+                .map(Box::new)
+                .map(SignIn::Oidc);
+        }
+        if !self.is_on_loopback() {
+            let mend = "development believes any name, so it needs an issuer on loopback; use oidc";
+            faults.add("sign_in.kind", mend);
+        }
+        if config.issuer.is_some() || config.client_id.is_some() {
+            faults.add(
+                "sign_in.kind",
+                "development uses no provider; use oidc, or remove the other keys",
+            );
+        }
+        Some(SignIn::Development)
+    }
+
+    pub(crate) fn oauth_settings(&self) -> scopemint_oauth::Settings {
+        let mut settings = scopemint_oauth::Settings::default();
+        settings.refresh_token_ttl = self.keys.tokens.refresh_token_ttl;
+        settings.grant_ttl = self.keys.tokens.grant_ttl;
+        settings.refresh_grace = self.keys.tokens.refresh_grace;
+        settings.log_issued_tokens = self.keys.log.issued_tokens;
+        settings.body_timeout = self.request_timeout();
+        settings.assertions = self.keys.client_assertions.clone();
+        settings
+    }
+
+    pub(crate) fn request_timeout(&self) -> Duration {
+        Duration::from_secs(self.keys.server.request_timeout.into())
+    }
+
+    pub(crate) fn tls(&self, tls: &Tls) -> Result<rustls::ServerConfig, String> {
+        let (chain, key) = (
+            self.base().join(&tls.certificate_file),
+            self.base().join(&tls.key_file),
+        );
+        let certificates: Result<Vec<_>, _> =
+            CertificateDer::pem_slice_iter(read_text(&chain)?.as_bytes()).collect();
+        let certificates = certificates.ok().filter(|all| !all.is_empty());
+        let certificates =
+            certificates.ok_or(format!("{} holds no PEM certificate", chain.display()))?;
+        let private = PrivateKeyDer::from_pem_slice(read_text(&key)?.as_bytes());
+        let private = private.map_err(|_| format!("{} holds no PEM private key", key.display()))?;
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+        rustls::ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .and_then(|builder| {
+                builder
+                    .with_no_client_auth()
+                    .with_single_cert(certificates, private)
+            })
+            .map_err(|error| format!("the key does not go with the certificate: {error}"))
+    }
+
+    fn upstream(&self, config: &keys::SignIn, faults: &mut Faults<'_>) -> Option<UpstreamSettings> {
+        let issuer = config
+            .issuer
+            .clone()
+            .ok_or("set it to the provider's issuer URL".to_owned());
+        let issuer = issuer.and_then(|issuer| check_service_url(&issuer).map(|_| issuer));
+        let issuer = faults.check("sign_in.issuer", issuer);
+        let client_id = config
+            .client_id
+            .clone()
+            .ok_or("set it to this server's id at the provider");
+        let client_id = faults.check("sign_in.client_id", client_id);
+        let secret = match (&config.client_secret, &config.client_secret_file) {
+            (Some(_), Some(_)) => Err("set it or client_secret, not both".into()),
+            (None, Some(file)) => read_secret(&self.base().join(file)).map(Some),
+            (secret, None) => Ok(secret.clone()),
+        };
+        let secret = faults.check("sign_in.client_secret_file", secret);
+
+        let mut settings = UpstreamSettings::new(issuer?, client_id?);
+        settings.client_secret = secret?;
+        settings.scopes = config.scopes.clone().unwrap_or(settings.scopes);
+        if !settings.scopes.iter().any(|scope| scope == OPENID) {
+            faults.add("sign_in.scopes", "add openid");
+        }
+        settings.userinfo = config.userinfo.unwrap_or(settings.userinfo);
+        settings.ca_file = config.ca_file.as_ref().map(|file| self.base().join(file));
+        Some(settings)
+    }
+
+    fn fetcher(
+        &self,
+        reach: Reach,
+        ca_file: &Option<std::path::PathBuf>,
+        timeout: Duration,
+    ) -> Result<Arc<Fetcher>, String> {
+        let ca_file = ca_file.as_ref().map(|file| self.base().join(file));
+        let trust = ca_file.as_deref().map_or(Trust::System, Trust::SystemAnd);
+        Fetcher::new(reach, trust, timeout, Arc::new(SystemLookup))
+    }
+
+    pub(crate) fn is_on_loopback(&self) -> bool {
+        url::Url::parse(&self.keys.issuer).is_ok_and(|url| is_loopback(&url))
+    }
+}
+
+/// RFC 8414 §2. The path becomes part of routes, so it is kept plain.
+fn check_issuer(issuer: &str) -> Result<(), String> {
+    if issuer.is_empty() {
+        return Err("set it to this server's public URL, such as https://auth.example.com".into());
+    }
+    let url = check_service_url(issuer)?;
+    let path = issuer.splitn(4, '/').nth(3).unwrap_or("");
+    let is_plain = path
+        .bytes()
+        .all(|b| b.is_ascii_alphanumeric() || b"/-._~".contains(&b));
+    match is_plain
+        && url.query().is_none()
+        && url.path()[1..] == *path
+        && !url.path().contains("//")
+    {
+        true => Ok(()),
+        false => Err("must have no query, and a path of only letters, digits and / - . _ ~".into()),
+    }
+}

@@ -1,0 +1,146 @@
+//! Every key of the configuration file, with its default. Times are seconds.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
+use scopemint_ephemeral::EphemeralConfig;
+use scopemint_management::file::ClientEntry;
+use scopemint_oauth::AssertionSettings;
+use scopemint_resolver::{Definition, UnknownScopes};
+use serde::Deserialize;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Keys {
+    pub(crate) issuer: String,
+    pub(crate) server: Server,
+    pub(crate) management: Management,
+    pub(crate) database: Database,
+    pub(crate) cache: Cache,
+    pub(crate) audit: Audit,
+    pub(crate) log: Log,
+    pub(crate) tokens: Tokens,
+    pub(crate) resolution: Resolution,
+    pub(crate) client_assertions: AssertionSettings,
+    pub(crate) scopes: Vec<Definition>,
+    pub(crate) claims: Vec<ClaimConfig>,
+    pub(crate) authorizers: Vec<AuthorizerConfig>,
+    pub(crate) clients: Vec<ClientEntry>,
+    pub(crate) ephemeral_clients: Option<EphemeralConfig>,
+    pub(crate) sign_in: Option<SignIn>,
+}
+
+/// Declares a table together with the default of each key.
+macro_rules! table {
+    ($name:ident { $($key:ident: $type:ty = $default:expr),* $(,)? }) => {
+        #[derive(Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub(crate) struct $name { $(pub(crate) $key: $type),* }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default),* }
+            }
+        }
+    };
+}
+
+table!(Server {
+    listen: String = "127.0.0.1:8080".into(),
+    workers: Option<u32> = None,
+    tls: Option<Tls> = None,
+    request_timeout: u32 = 10,
+    keep_alive: u32 = 75,
+    shutdown_delay: u32 = 0,
+    shutdown_timeout: u32 = 30,
+});
+
+table!(Management {
+    listen: String = "127.0.0.1:8081".into(),
+    tls: Option<Tls> = None,
+});
+
+table!(Database {
+    url: Option<String> = None,
+    url_file: Option<PathBuf> = None,
+    listen_url: Option<String> = None,
+    migrate_on_start: bool = true,
+    max_stale: u32 = 300,
+    pool_size: u32 = 16,
+    connect_timeout: u32 = 5,
+    pool_timeout: u32 = 5,
+    statement_timeout: u32 = 10,
+    edit_timeout: u32 = 120,
+});
+
+table!(Cache {
+    max_megabytes: u32 = 256
+});
+
+table!(Audit {
+    retention: u32 = 365 * 86_400
+});
+
+table!(Log {
+    level: String = "info".into(),
+    format: LogFormat = LogFormat::Json,
+    issued_tokens: bool = false,
+});
+
+table!(Tokens {
+    signing_keys: Vec<PathBuf> = Vec::new(),
+    access_token_ttl: u32 = 300,
+    min_access_token_ttl: u32 = 60,
+    refresh_token_ttl: u32 = 14 * 86_400,
+    grant_ttl: u32 = 90 * 86_400,
+    refresh_grace: u32 = 10,
+    default_claims: Vec<String> = Vec::new(),
+});
+
+table!(Resolution {
+    database_scopes: bool = true,
+    configured_clients_use_database_scopes: bool = false,
+    unknown_scopes: UnknownScopes = UnknownScopes::Reject,
+    global_authorizer: Option<String> = None,
+});
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tls {
+    pub(crate) certificate_file: PathBuf,
+    pub(crate) key_file: PathBuf,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum LogFormat {
+    Json,
+    Text,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SignIn {
+    pub(crate) kind: SignInKind,
+    pub(crate) issuer: Option<String>,
+    pub(crate) client_id: Option<String>,
+    pub(crate) client_secret: Option<String>,
+    pub(crate) client_secret_file: Option<PathBuf>,
+    pub(crate) scopes: Option<Vec<String>>,
+    pub(crate) userinfo: Option<bool>,
+    pub(crate) ca_file: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum SignInKind {
+    Oidc,
+    Development,
+}
+
+/// The address that a `listen` key means.
+pub(crate) fn socket_address(listen: &str) -> Result<SocketAddr, String> {
+    let address = listen.replacen("localhost:", "127.0.0.1:", 1).parse();
+    address.map_err(|_| "write an address and a port, such as 127.0.0.1:8080 or [::]:8080".into())
+}

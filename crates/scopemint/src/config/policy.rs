@@ -1,0 +1,208 @@
+//! Scopes, claims, authorizers and clients: what the resolver is built from.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus::Registry;
+use scopemint_authorizers::{build_authorizers, build_claim};
+use scopemint_management::check_configured_client;
+use scopemint_resolver::validation::{Invalid, check_definition, quote};
+use scopemint_resolver::{
+    ADMIN_SCOPE, Catalog, Definition, OFFLINE_ACCESS, READ_SCOPE, Resolver, Settings, parse_scope,
+};
+
+use super::{Config, Faults};
+
+impl Config {
+    pub(crate) fn resolver(
+        &self,
+        catalog: Arc<dyn Catalog>,
+        registry: &Registry,
+        faults: &mut Faults<'_>,
+    ) -> Resolver {
+        let keys = &self.keys;
+        let mut settings = Settings::default();
+        settings.database_scopes = keys.resolution.database_scopes;
+        settings.configured_clients_use_database_scopes =
+            keys.resolution.configured_clients_use_database_scopes;
+        settings.unknown_scopes = keys.resolution.unknown_scopes;
+        settings
+            .global_authorizer
+            .clone_from(&keys.resolution.global_authorizer);
+        settings
+            .default_claims
+            .clone_from(&keys.tokens.default_claims);
+        settings.access_token_ttl = keys.tokens.access_token_ttl;
+        settings.min_access_token_ttl = keys.tokens.min_access_token_ttl;
+        settings.max_stale = Some(Duration::from_secs(keys.database.max_stale.into()));
+        settings.cache_bytes = u64::from(keys.cache.max_megabytes) << 20;
+        if let Some(ephemeral) = &keys.ephemeral_clients {
+            settings.ephemeral.scopes.clone_from(&ephemeral.scopes);
+            settings.ephemeral.database_scopes = ephemeral.database_scopes;
+        }
+        self.add_hooks(&mut settings, registry, faults);
+        self.add_scopes(&mut settings, faults);
+
+        let mut places = Vec::new();
+        for (place, entry) in keys.clients.iter().enumerate() {
+            match entry.to_configured(self.base()) {
+                Ok(client) => {
+                    settings.clients.push(client);
+                    places.push(place);
+                }
+                Err(fault) => faults.within(&format!("clients[{place}]"), [fault]),
+            }
+        }
+        refuse_repeats(
+            "clients",
+            "client_id",
+            keys.clients.iter().map(|c| c.id()),
+            faults,
+        );
+
+        let resolver = Resolver::new(settings, catalog);
+        for (place, client) in places.into_iter().zip(&resolver.settings().clients) {
+            let mut found = check_configured_client(&resolver, client);
+            if client.id == keys.issuer {
+                found.push(Invalid::new("client_id", "must differ from the issuer"));
+            }
+            faults.within(&format!("clients[{place}]"), found);
+        }
+        self.check_ephemeral_scopes(&resolver, faults);
+        resolver
+    }
+
+    fn add_hooks(&self, settings: &mut Settings, registry: &Registry, faults: &mut Faults<'_>) {
+        let keys = &self.keys;
+        match build_authorizers(&keys.authorizers, self.base(), registry) {
+            Ok(authorizers) => settings.authorizers = authorizers,
+            Err(found) => found.into_iter().for_each(|(place, fault)| {
+                faults.within(&format!("authorizers[{place}]"), [fault]);
+            }),
+        }
+        for (place, config) in keys.claims.iter().enumerate() {
+            match build_claim(config) {
+                Ok(claim) => drop(settings.claims.insert(config.name.clone(), claim)),
+                Err(fault) => faults.within(&format!("claims[{place}]"), [fault]),
+            }
+        }
+        refuse_repeats(
+            "claims",
+            "name",
+            keys.claims.iter().map(|claim| &*claim.name),
+            faults,
+        );
+        for name in keys
+            .tokens
+            .default_claims
+            .iter()
+            .filter(|name| !self.has_claim(name))
+        {
+            faults.add(
+                "tokens.default_claims",
+                format_args!("add {} to [[claims]]", quote(name)),
+            );
+        }
+        if let Some(id) = settings
+            .global_authorizer
+            .as_ref()
+            .filter(|id| !self.has_authorizer(id))
+        {
+            let mend = format_args!(
+                "add an authorizer with the id {} to [[authorizers]]",
+                quote(id)
+            );
+            faults.add("resolution.global_authorizer", mend);
+        }
+    }
+
+    fn add_scopes(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
+        for (place, scope) in self.keys.scopes.iter().enumerate() {
+            // A hook that is declared but broken has its own fault already.
+            let mut checked = scope.clone();
+            checked
+                .claims
+                .retain(|name| settings.claims.contains_key(name) || !self.has_claim(name));
+            let is_broken =
+                |id: &mut String| !settings.authorizers.contains_key(id) && self.has_authorizer(id);
+            checked.token_issuance_authorizer.take_if(is_broken);
+            let mut found = check_definition(&checked, settings);
+            if scope.allowed_in_ephemeral_client {
+                let mend = "is for database scopes; list this one in ephemeral_clients.scopes";
+                found.push(Invalid::new("allowed_in_ephemeral_client", mend));
+            }
+            faults.within(&format!("scopes[{place}]"), found);
+        }
+        refuse_repeats(
+            "scopes",
+            "name",
+            self.keys.scopes.iter().map(|scope| &*scope.name),
+            faults,
+        );
+        settings.scopes.clone_from(&self.keys.scopes);
+    }
+
+    fn check_ephemeral_scopes(&self, resolver: &Resolver, faults: &mut Faults<'_>) {
+        let Some(ephemeral) = &self.keys.ephemeral_clients else {
+            return;
+        };
+        let mut listed: Vec<&Definition> = Vec::new();
+        for name in &ephemeral.scopes {
+            let mend = match resolver.configured_scope(name) {
+                _ if name == ADMIN_SCOPE || name == READ_SCOPE => {
+                    "is never issued to an ephemeral client; remove it"
+                }
+                None => {
+                    "is not in [[scopes]]; for a database scope, set its allowed_in_ephemeral_client instead"
+                }
+                Some(scope) => {
+                    listed.push(scope);
+                    continue;
+                }
+            };
+            faults.add(
+                "ephemeral_clients.scopes",
+                format_args!("{} {mend}", quote(name)),
+            );
+        }
+        for value in &ephemeral.default_scopes {
+            let is_open = |scope: &&Definition| {
+                scope.covers(value) || (!scope.is_prefix && scope.name == *value)
+            };
+            let may_be_stored =
+                ephemeral.database_scopes && resolver.configured_scope(value).is_none();
+            let is_one_value = parse_scope(value).is_ok_and(|values| values == [value]);
+            if !(is_one_value
+                && (may_be_stored || value == OFFLINE_ACCESS || listed.iter().any(is_open)))
+            {
+                let mend = format_args!("{} is no value of ephemeral_clients.scopes", quote(value));
+                faults.add("ephemeral_clients.default_scopes", mend);
+            }
+        }
+    }
+
+    fn has_claim(&self, name: &str) -> bool {
+        self.keys.claims.iter().any(|claim| claim.name == name)
+    }
+
+    fn has_authorizer(&self, id: &str) -> bool {
+        self.keys
+            .authorizers
+            .iter()
+            .any(|authorizer| authorizer.id == id)
+    }
+}
+
+fn refuse_repeats<'a>(
+    table: &str,
+    key: &str,
+    names: impl Iterator<Item = &'a str>,
+    faults: &mut Faults<'_>,
+) {
+    let mut seen = HashSet::new();
+    for (place, name) in names.enumerate().filter(|(_, name)| !seen.insert(*name)) {
+        let mend = format_args!("{} is declared twice; remove one", quote(name));
+        faults.add(&format!("{table}[{place}].{key}"), mend);
+    }
+}

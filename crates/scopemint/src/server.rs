@@ -1,0 +1,214 @@
+//! A running node: two listeners, the change feed, and the sweeper.
+
+use std::io::ErrorKind;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use actix_web::dev::{ServerHandle, Service};
+use actix_web::web::{Data, ServiceConfig};
+use actix_web::{App, HttpServer};
+use scopemint_management::Management;
+use scopemint_resolver::Clock;
+use scopemint_store::{Feed, Retention, Store};
+use tokio::task::JoinSet;
+
+use crate::config::keys::socket_address;
+use crate::logging::RequestId;
+use crate::node::Node;
+use crate::operations::{self, Operations};
+use crate::{Config, Error};
+
+const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
+const BACKLOG: u32 = 4096;
+
+/// The sockets of a node, bound before it starts.
+pub struct Listeners {
+    server: TcpListener,
+    management: TcpListener,
+}
+
+impl Listeners {
+    pub fn new(server: TcpListener, management: TcpListener) -> Self {
+        Self { server, management }
+    }
+
+    /// `mend` says how to choose another port for the listener that it is given the table of.
+    pub(crate) fn bind(config: &Config, mend: impl Fn(&str) -> String) -> Result<Self, Error> {
+        let bind = |table: &str, listen: &str| {
+            let key = format!("{table}.listen");
+            let address =
+                socket_address(listen).map_err(|cause| Error(config.describe(&key, cause)))?;
+            listen_on(address).map_err(|error| match error.kind() {
+                ErrorKind::AddrInUse => Error(format!(
+                    "port {} is already in use ({address}); stop what holds it, or {}",
+                    address.port(),
+                    mend(table)
+                )),
+                _ => Error(
+                    config.describe(&key, format_args!("cannot listen on {address}: {error}")),
+                ),
+            })
+        };
+        Ok(Self {
+            server: bind("server", &config.keys.server.listen)?,
+            management: bind("management", &config.keys.management.listen)?,
+        })
+    }
+
+    /// The server's, then the management listener's.
+    pub(crate) fn addresses(&self) -> Result<[SocketAddr; 2], Error> {
+        let address = |listener: &TcpListener| listener.local_addr().map_err(Error::of);
+        Ok([address(&self.server)?, address(&self.management)?])
+    }
+}
+
+/// A node that serves until it is stopped or dropped.
+pub struct Server {
+    /// The server's, then the management listener's.
+    handles: [ServerHandle; 2],
+    operations: Arc<Operations>,
+    shutdown_delay: Duration,
+    _feed: Feed,
+    _tasks: JoinSet<()>,
+}
+
+impl Server {
+    /// Returns once both listeners serve.
+    pub async fn start(
+        config: &Config,
+        listeners: Listeners,
+        clock: Arc<dyn Clock>,
+    ) -> Result<Self, Error> {
+        Self::run(Node::new(config, &clock)?, config, listeners, clock).await
+    }
+
+    /// Reports not ready, waits `server.shutdown_delay`, and ends when every request under way
+    /// has its answer.
+    pub async fn stop(self) {
+        self.operations.is_stopping.store(true, Ordering::Relaxed);
+        tokio::time::sleep(self.shutdown_delay).await;
+        let [server, management] = &self.handles;
+        tokio::join!(server.stop(true), management.stop(true));
+    }
+
+    pub(crate) async fn run(
+        node: Node,
+        config: &Config,
+        listeners: Listeners,
+        clock: Arc<dyn Clock>,
+    ) -> Result<Self, Error> {
+        node.warnings(config)
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
+        let (keys, store, resolver) = (&config.keys, &node.core.store, &node.core.resolver);
+        match keys.database.migrate_on_start {
+            true => store.migrate().await.map(drop),
+            false => store.require_migrated().await,
+        }
+        .map_err(|error| Error(config.describe("database.url", error)))?;
+        let feed = Feed::start(Arc::clone(store), Arc::clone(resolver)).await?;
+        let operations = Arc::new(Operations::new(&node));
+
+        let mut tasks = JoinSet::new();
+        let audit = Some(u64::from(keys.audit.retention)).filter(|seconds| *seconds > 0);
+        let retention = Retention::new(audit, keys.tokens.refresh_grace.into());
+        tasks.spawn(sweep(Arc::clone(store), retention, clock));
+        let oauth = Arc::clone(&node.oauth);
+        // A failure here is met again, and reported, by the first reader.
+        tasks.spawn(async move { oauth.prebuild_metadata().await.unwrap_or(()) });
+
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let workers = keys
+            .server
+            .workers
+            .map_or(cores, |workers| workers as usize);
+        let oauth = Arc::clone(&node.oauth);
+        let public = move |app: &mut ServiceConfig| oauth.configure(app);
+        let probes = Data::from(Arc::clone(&operations));
+        let private = move |app: &mut ServiceConfig| {
+            node.management.configure(app);
+            node.oauth
+                .configure_token_endpoint(app, Management::CONSOLE_TOKEN_PATH);
+            operations::configure(app.app_data(probes.clone()));
+        };
+        Ok(Self {
+            handles: [
+                listen(config, listeners.server, node.server_tls, workers, public)?,
+                // Two, so that a large answer never holds up a probe.
+                listen(
+                    config,
+                    listeners.management,
+                    node.management_tls,
+                    2,
+                    private,
+                )?,
+            ],
+            operations,
+            shutdown_delay: Duration::from_secs(keys.server.shutdown_delay.into()),
+            _feed: feed,
+            _tasks: tasks,
+        })
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // `stop` sends its command at once; the future only waits for the end.
+        self.handles
+            .iter()
+            .for_each(|handle| drop(handle.stop(false)));
+    }
+}
+
+fn listen_on(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = match address {
+        SocketAddr::V4(_) => tokio::net::TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => tokio::net::TcpSocket::new_v6()?,
+    };
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)?.into_std()
+}
+
+fn listen(
+    config: &Config,
+    listener: TcpListener,
+    tls: Option<rustls::ServerConfig>,
+    workers: usize,
+    routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
+) -> Result<ServerHandle, Error> {
+    let app = move || {
+        App::new().configure(&routes).wrap_fn(|request, service| {
+            RequestId::of(request.headers()).around(service.call(request))
+        })
+    };
+    let keys = &config.keys.server;
+    let server = HttpServer::new(app)
+        .workers(workers)
+        .disable_signals()
+        .tcp_nodelay(true)
+        .client_request_timeout(config.request_timeout())
+        .tls_handshake_timeout(config.request_timeout())
+        .keep_alive(Duration::from_secs(keys.keep_alive.into()))
+        .shutdown_timeout(keys.shutdown_timeout.into());
+    let server = match tls {
+        Some(tls) => server.listen_rustls_0_23(listener, tls),
+        None => server.listen(listener),
+    };
+    let server = server.map_err(Error::of)?.run();
+    let handle = server.handle();
+    tokio::spawn(server);
+    Ok(handle)
+}
+
+async fn sweep(store: Arc<Store>, retention: Retention, clock: Arc<dyn Clock>) {
+    loop {
+        match store.sweep(retention, clock.now()).await {
+            Ok(rows) => tracing::debug!(rows, "removed expired rows"),
+            Err(error) => tracing::warn!(%error, "expired rows could not be removed"),
+        }
+        tokio::time::sleep(SWEEP_INTERVAL).await;
+    }
+}
