@@ -14,7 +14,39 @@ macro_rules! files {
     };
 }
 
-const FILES: &[(&str, &str)] = files!["index.html"];
+const FILES: &[(&str, &str)] = files![
+    "address.js",
+    "audit.js",
+    "catalog.js",
+    "client-fields.js",
+    "client-scopes.js",
+    "client.js",
+    "clients.js",
+    "controls.css",
+    "credentials.js",
+    "dialog.js",
+    "dom.js",
+    "editor.js",
+    "explain.js",
+    "fields.js",
+    "form.js",
+    "format.js",
+    "icon.svg",
+    "index.html",
+    "list.js",
+    "main.js",
+    "marks.js",
+    "page.css",
+    "scope-fields.js",
+    "scope.js",
+    "scopes.js",
+    "search.js",
+    "session.js",
+    "sign-in.js",
+    "suggestions.js",
+    "timeline.js",
+    "views.css",
+];
 
 pub(crate) fn configure(app: &mut ServiceConfig) {
     for &(name, text) in FILES {

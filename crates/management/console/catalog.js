@@ -1,0 +1,180 @@
+// What the views know about scopes and clients, and how they look them up.
+
+import { ApiError, graphql } from "./session.js";
+
+/**
+ * @typedef {object} Meta
+ * @property {number} created
+ * @property {number} lastModified
+ * @property {number} version
+ * @property {Record<string, string> | null} warnings
+ *
+ * @typedef {object} Definition
+ * @property {string} name
+ * @property {string | null} description
+ * @property {string[]} [claims]
+ * @property {string | null} [token_issuance_authorizer]
+ * @property {boolean} [is_prefix]
+ * @property {number | null} [time_to_live]
+ * @property {boolean | null} [required]
+ * @property {boolean | null} [expose_in_metadata]
+ * @property {boolean | null} [allowed_in_ephemeral_client]
+ * @property {boolean} [overridden]
+ *
+ * @typedef {Definition & { id: string, meta: Meta }} Scope
+ *
+ * @typedef {object} Verifier
+ * @property {boolean} has_secret
+ * @property {{ uri: string } | null} jwks_uri
+ * @property {string | null} no_authentication
+ *
+ * @typedef {object} Client
+ * @property {string} client_id
+ * @property {string} name
+ * @property {"ACTIVE" | "INACTIVE" | "REVOKED"} status
+ * @property {Record<string, { type: string } | null>} capabilities
+ * @property {{ primary: Verifier, secondary: object | null,
+ *   secondary_verifier_expiration: number | null }} client_authentication
+ * @property {string[]} scopes
+ * @property {string[]} tags
+ * @property {Record<string, number | null> | null} refresh_token
+ * @property {Meta} meta
+ *
+ * @typedef {object} Configuration
+ * @property {Definition[]} scopes
+ * @property {string[]} client_ids
+ * @property {string[]} claims
+ * @property {string[]} authorizers
+ */
+
+const META = "meta { created lastModified version warnings }";
+const DEFINITION = `name description claims token_issuance_authorizer is_prefix time_to_live
+  required expose_in_metadata allowed_in_ephemeral_client`;
+export const SCOPE = `id ${DEFINITION} overridden ${META}`;
+export const CLIENT = `client_id name description status scopes default_scopes audiences
+  redirect_uris access_token_ttl skip_consent tags properties ${META}
+  capabilities { client_credentials { type } code { type } introspection { type } }
+  refresh_token { refresh_token_ttl refresh_token_max_rolling_lifetime }
+  client_authentication {
+    primary { has_secret jwks_uri { uri } no_authentication }
+    secondary { has_secret }
+    secondary_verifier_expiration
+  }`;
+
+/** @type {Definition[]} */
+export const BUILT_IN_SCOPES = [
+  { name: "offline_access", description: "Ask for a refresh token" },
+  { name: "openid", description: "Get an ID token" },
+  { name: "scopemint:admin", description: "Read and change scopes and clients" },
+  { name: "scopemint:read", description: "Read scopes, clients and the audit trail" },
+];
+
+/** @type {Configuration} */
+export const configuration = { scopes: [], client_ids: [], claims: [], authorizers: [] };
+
+export async function loadConfiguration() {
+  const query = `{ configuration { scopes { ${DEFINITION} } client_ids claims authorizers } }`;
+  Object.assign(configuration, (await graphql(query)).configuration);
+}
+
+/** @param {string} prefix @returns {Definition[]} the matches that are not in the database */
+export function fixedScopes(prefix) {
+  return [...configuration.scopes, ...BUILT_IN_SCOPES].filter((s) => s.name.startsWith(prefix));
+}
+
+/** @param {string} name */
+export const fixedScope = (name) => fixedScopes(name).find((scope) => scope.name === name);
+
+/** @param {string} name @returns {Promise<Scope>} */
+export async function loadScope(name) {
+  const query = `query ($name: String!) { scope: databaseScopeByName(name: $name) { ${SCOPE} } }`;
+  const { scope } = await graphql(query, { name });
+  if (!scope) throw new ApiError(`no scope in the database is named ${name}`, "NOT_FOUND");
+  return scope;
+}
+
+/** @param {string} id @returns {Promise<Client>} */
+export async function loadClient(id) {
+  const query = `query ($id: ID!) { client: databaseClientById(id: $id) { ${CLIENT} } }`;
+  const { client } = await graphql(query, { id });
+  if (!client) throw new ApiError(`no client in the database has the ID ${id}`, "NOT_FOUND");
+  return client;
+}
+
+/**
+ * @param {string} name a mutation, whose input type is named after it
+ * @param {object} input
+ * @param {string} selection
+ */
+export async function mutate(name, input, selection) {
+  const type = `${name[0].toUpperCase()}${name.slice(1)}Input`;
+  const query = `mutation ($input: ${type}!) { ${name}(input: $input) { ${selection} } }`;
+  return (await graphql(query, { input }))[name];
+}
+
+/**
+ * @template Row
+ * @typedef {object} Source rows that come a page at a time
+ * @property {(first: number, after?: string) => Promise<{ rows: Row[], next?: string }>} page
+ * @property {() => Promise<number>} total
+ */
+
+/**
+ * @param {string} field a query that returns a connection
+ * @param {Record<string, [type: string, value: unknown]>} filters
+ * @param {string} selection
+ * @returns {Source<any>}
+ */
+export function connection(field, filters, selection) {
+  /** @param {typeof filters} given @param {string} parts */
+  async function ask(given, parts) {
+    const entries = Object.entries(given);
+    const types = entries.map(([name, [type]]) => `$${name}: ${type}`);
+    const uses = entries.map(([name]) => `${name}: $${name}`);
+    const values = Object.fromEntries(entries.map(([name, [, value]]) => [name, value]));
+    return (await graphql(`query (${types}) { ${field}(${uses}) { ${parts} } }`, values))[field];
+  }
+  return {
+    async page(first, after) {
+      const { edges, pageInfo } = await ask(
+        { ...filters, first: ["Int", first], after: ["String", after] },
+        `edges { node { ${selection} } } pageInfo { endCursor hasNextPage }`,
+      );
+      const rows = edges.map((/** @type {{ node: unknown }} */ edge) => edge.node);
+      return { rows, next: pageInfo.hasNextPage ? pageInfo.endCursor : undefined };
+    },
+    total: async () => (await ask({ ...filters, first: ["Int", 1] }, "totalCount")).totalCount,
+  };
+}
+
+/** @template Row @param {Row[]} rows @returns {Source<Row>} */
+export function inMemory(rows) {
+  return {
+    async page(first, after = "0") {
+      const end = Number(after) + first;
+      const next = end < rows.length ? String(end) : undefined;
+      return { rows: rows.slice(Number(after), end), next };
+    },
+    total: async () => rows.length,
+  };
+}
+
+/** @param {string} prefix @returns {Source<Scope>} */
+export const scopesStartingWith = (prefix) =>
+  connection("databaseScopes", { namePrefix: ["String", prefix] }, SCOPE);
+
+/** @typedef {Pick<Client, "client_id" | "name" | "status" | "scopes" | "tags">} ClientRow */
+const CLIENT_ROW = "client_id name status scopes tags";
+
+/** @param {string} text @returns {Source<ClientRow>} */
+export function clientsMatching(text) {
+  return connection(
+    "databaseClients",
+    { clientName: ["String", text || null], activeClientsOnly: ["Boolean", false] },
+    CLIENT_ROW,
+  );
+}
+
+/** @param {Scope} scope @returns {Source<ClientRow>} */
+export const clientsWith = (scope) =>
+  connection("databaseClientsByScopeId", { scopeId: ["ID!", scope.id] }, CLIENT_ROW);

@@ -1,0 +1,171 @@
+// Tries a token request, and shows what becomes of each value.
+
+import { link, remember } from "./address.js";
+import { card, fill, h, mark, pageHeading, quiet, table } from "./dom.js";
+import { durationField, linesField, objectField, selectField, textField } from "./fields.js";
+import { form, sideBySide, submitButton } from "./form.js";
+import { count, duration, shown } from "./format.js";
+import { suggest } from "./search.js";
+import { graphql } from "./session.js";
+import { clientSuggestions, scopeSuggestions } from "./suggestions.js";
+import { timeline } from "./timeline.js";
+
+/**
+ * @typedef {object} Ruling
+ * @property {string} id
+ * @property {string} decision
+ * @property {number | null} time_to_live
+ * @property {boolean} require_consent
+ *
+ * @typedef {object} Decision
+ * @property {string} value
+ * @property {string | null} definition
+ * @property {boolean} granted
+ * @property {string} reason
+ * @property {string | null} source
+ * @property {boolean} overrides_database_scope
+ * @property {boolean} required
+ * @property {number | null} time_to_live
+ * @property {Ruling[]} authorizers
+ *
+ * @typedef {object} Explanation
+ * @property {string[]} granted
+ * @property {number | null} expires_in
+ * @property {string | null} error
+ * @property {string | null} error_description
+ * @property {string} grant_type
+ * @property {Record<string, unknown> | null} claims
+ * @property {boolean} needs_consent
+ * @property {Decision[]} values
+ */
+
+const QUERY = `query ($input: ExplainScopesInput!) {
+  explainScopes(input: $input) {
+    granted expires_in error error_description grant_type claims needs_consent
+    values {
+      value definition granted reason source overrides_database_scope required time_to_live
+      authorizers { id decision time_to_live require_consent }
+    }
+  }
+}`;
+
+/** @param {URLSearchParams} parameters */
+export function explainView(parameters) {
+  const client = textField({ name: "client_id", label: "Client", required: true });
+  client.set(parameters.get("client"));
+  suggest(client, clientSuggestions, client.set);
+  const scope = textField({
+    name: "scope",
+    label: "Scopes",
+    placeholder: "Separated by spaces. Empty asks for the client's defaults.",
+  });
+  scope.set(parameters.get("scope"));
+  suggest(scope, suggestLastWord, (name) => scope.set(withoutLastWord(scope.control.value) + name));
+  (client.control.value ? scope : client).control.autofocus = true;
+
+  const grant = selectField({ name: "grant_type", label: "Grant type" }, [
+    ["", "Whichever fits"],
+    ["client_credentials", "Client credentials"],
+    ["authorization_code", "Authorization code"],
+    ["refresh_token", "Refresh token"],
+  ]);
+  const age = durationField({
+    name: "grant_age",
+    label: "Refresh after",
+    placeholder: "Such as 15 min",
+  });
+  const user = objectField({ name: "user", label: "User's claims", placeholder: '{"sub": "ada"}' });
+  const resources = linesField({
+    name: "resources",
+    label: "Resources",
+    placeholder: "One a line",
+  });
+  const summary = h("summary", {}, "User, refresh and resources");
+  const more = h("details", {}, summary, sideBySide(grant, age), sideBySide(user, resources));
+
+  const result = h("div", { "aria-live": "polite" });
+  const request = form({
+    fields: [client, scope, grant, age, user, resources],
+    layout: [
+      h("div", { class: "request" }, client.element, scope.element, submitButton("Explain")),
+      more,
+    ],
+    buttons: [],
+    async submit(input) {
+      remember("explain", { client: input.client_id, scope: input.scope });
+      try {
+        const { explainScopes } = await graphql(QUERY, { input });
+        fill(result, answer(explainScopes, input.grant_age ?? 0));
+      } catch (error) {
+        // The answer to an earlier request would be taken for this one's.
+        fill(result);
+        throw error;
+      }
+    },
+  });
+  const below = "What the token endpoint would answer, and why. No token is issued.";
+  return [pageHeading({ title: "Explain", below }), h("div", { class: "card" }, request), result];
+}
+
+/** @param {string} text */
+const withoutLastWord = (text) => text.slice(0, text.lastIndexOf(" ") + 1);
+
+/** @param {string} text */
+function suggestLastWord(text) {
+  const words = text.split(" ");
+  return scopeSuggestions(words.pop() ?? "", words);
+}
+
+/** @param {Explanation} explanation @param {number} age */
+function answer(explanation, age) {
+  const { values, error } = explanation;
+  const rows = values.map((value) => decisionRow(value, error !== null));
+  const headings = ["Value", "Decision", "Why", "Definition"];
+  const claims = Object.entries(explanation.claims ?? {});
+  const claimRows = claims.map(([name, value]) => [h("code", {}, name), shown(value)]);
+  return [
+    outcome(explanation),
+    rows.length > 0 && h("div", { class: "list decisions" }, table("Decisions", headings, rows)),
+    !error && card("When each scope expires", timeline(explanation, age)),
+    claims.length > 0 && card("Claims", table("Claims", ["Name", "Value"], claimRows)),
+  ];
+}
+
+/** @param {Explanation} explanation */
+function outcome({ error, error_description, granted, values, expires_in, ...rest }) {
+  if (error) {
+    const cause = h("p", { class: "sentence" }, error_description);
+    return h("div", { class: "outcome bad" }, h("strong", {}, `Refused with ${error}`), cause);
+  }
+  const share = `${granted.length} of ${count(values.length, "scope")}`;
+  const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;
+  const consent = rest.needs_consent && " An authorizer demands the consent page.";
+  const detail = quiet(`By the ${rest.grant_type} grant.`, consent);
+  return h("div", { class: "outcome" }, h("strong", {}, title), detail);
+}
+
+/** @param {Decision} decision @param {boolean} isRefused whether the whole request is */
+function decisionRow(decision, isRefused) {
+  const { value, granted, reason, definition: name, source } = decision;
+  const view = source === "database" ? "scope" : "configured-scope";
+  const definition = name !== null && [
+    link(name, view, { name }, "code"),
+    source !== "database" && mark(String(source).replace("_", " "), "plain"),
+    decision.required && mark("required"),
+    decision.overrides_database_scope && mark("overrides the database", "warn"),
+  ];
+  const passed = isRefused ? mark("would pass", "plain") : mark("granted", "good");
+  return [
+    h("code", {}, value),
+    granted ? passed : mark("not granted", "bad"),
+    [h("p", { class: "sentence" }, reason), ...decision.authorizers.map(ruling)],
+    h("span", { class: "marks" }, definition),
+  ];
+}
+
+/** @param {Ruling} ruling */
+function ruling({ id, decision, time_to_live, require_consent }) {
+  const verb = { allow: "allows it", deny: "denies it" }[decision] ?? "gave no decision";
+  const limit = time_to_live !== null && ` for ${duration(time_to_live)}`;
+  return quiet(`Authorizer ${id} ${verb}`, limit, require_consent && ", with consent");
+}

@@ -1,0 +1,129 @@
+// One scope: creating, editing and deleting it.
+
+import { go, link } from "./address.js";
+import { BUILT_IN_SCOPES, SCOPE, clientsWith, fixedScope, loadScope, mutate } from "./catalog.js";
+import { ask } from "./dialog.js";
+import { button, card, fill, h, mark, notify, pageHeading, quiet, warningList } from "./dom.js";
+import { editor, forgetUnsaved, guardTyping } from "./editor.js";
+import { textField } from "./fields.js";
+import { form, submitButton } from "./form.js";
+import { count, moment } from "./format.js";
+import { pagedList } from "./list.js";
+import { scopeMarks, statusMark } from "./marks.js";
+import { scopeFields } from "./scope-fields.js";
+import { ApiError, session } from "./session.js";
+
+/** @typedef {import("./catalog.js").Scope} Scope */
+
+const backLink = () => link("All scopes", "scopes", {}, "back");
+
+export function newScopeView() {
+  const name = textField({
+    name: "name",
+    label: "Name",
+    required: true,
+    placeholder: "orders:read",
+    hint: "Case-sensitive, with no spaces. It can never be changed.",
+  });
+  name.control.autofocus = true;
+  const { fields, layout } = scopeFields({});
+  const creation = form({
+    fields: [name, ...fields],
+    layout: [name.element, ...layout],
+    buttons: [submitButton("Create scope"), link("Cancel", "scopes", {}, "button")],
+    async submit(values) {
+      await mutate("createDatabaseScope", { fields: values }, "scope { id }");
+      forgetUnsaved();
+      notify(`Created ${values.name}.`);
+      go("scope", { name: values.name });
+    },
+  });
+  const heading = pageHeading({ title: "New scope", above: backLink() });
+  return [h("div", { class: "narrow" }, heading, card("Definition", guardTyping(creation)))];
+}
+
+/** @param {URLSearchParams} parameters */
+export async function scopeView(parameters) {
+  const scope = await loadScope(parameters.get("name") ?? "");
+  const { id, name } = scope;
+  const top = h("div");
+  const actions = [
+    link("History", "audit", { scope: name }, "button"),
+    session.mayWrite && button("Delete", () => deleteScope(scope), { class: "danger" }),
+  ];
+  /** @param {Scope} now */
+  function showTop(now) {
+    const below = [...scopeMarks(now), `Changed ${moment(now.meta.lastModified)}`];
+    const heading = pageHeading({ title: name, above: backLink(), below, actions });
+    fill(top, heading, warningList(now.meta.warnings));
+  }
+  showTop(scope);
+
+  const definition = editor({
+    noun: "scope",
+    row: scope,
+    ...scopeFields(scope),
+    valuesOf: (row) => row,
+    load: () => loadScope(name),
+    async save(fields, expected_version) {
+      const input = { id, fields, expected_version };
+      return (await mutate("updateDatabaseScopeById", input, `scope { ${SCOPE} }`)).scope;
+    },
+    onChange: showTop,
+  });
+
+  const holders = pagedList({
+    label: "Clients with this scope",
+    noun: "client",
+    headings: ["Client", "Status"],
+    cells: (/** @type {import("./catalog.js").ClientRow} */ client) => [
+      link(client.client_id, "client", { id: client.client_id }, "code"),
+      statusMark(client),
+    ],
+    empty: "No database client has it. Assign it on a client's page.",
+    size: 10,
+  });
+  holders.show(clientsWith(scope));
+
+  const cards = [card("Definition", definition.element), card("Clients", holders.element)];
+  return [top, h("div", { class: "columns" }, cards)];
+}
+
+/** @param {URLSearchParams} parameters */
+export function configuredScopeView(parameters) {
+  const name = parameters.get("name") ?? "";
+  const scope = fixedScope(name);
+  if (!scope) throw new ApiError(`no configured scope is named ${name}`, "NOT_FOUND");
+  const isBuiltIn = BUILT_IN_SCOPES.includes(scope);
+  const below = [!isBuiltIn && mark("configured", "plain"), ...scopeMarks(scope)];
+  const content = isBuiltIn
+    ? [h("p", {}, `${scope.description}.`), quiet("It is part of the server, and never changes.")]
+    : [
+        quiet("To change it, edit the configuration file."),
+        h("fieldset", { disabled: true }, scopeFields(scope).layout),
+      ];
+  const heading = pageHeading({ title: name, above: backLink(), below });
+  return [h("div", { class: "narrow" }, heading, card("Definition", content))];
+}
+
+/** @param {Scope} scope */
+async function deleteScope(scope) {
+  // Counted now, since the page may have been open for a long time.
+  const losers = await clientsWith(scope)
+    .total()
+    .catch((error) => notify(`Its clients could not be counted: ${error.message}.`));
+  if (losers === undefined) return;
+  const effect = scope.overridden
+    ? "No client will lose it: the configured scope of this name stays."
+    : `${losers ? count(losers, "database client") : "No database client"} will lose it.`;
+  const isDeleted = await ask({
+    title: `Delete ${scope.name}?`,
+    content: [h("p", {}, h("strong", {}, effect)), quiet("This cannot be undone.")],
+    verb: "Delete scope",
+    action: () => mutate("deleteDatabaseScopeById", { id: scope.id }, "deleted"),
+  });
+  if (!isDeleted) return;
+  forgetUnsaved();
+  notify(`Deleted ${scope.name}.`);
+  go("scopes");
+}

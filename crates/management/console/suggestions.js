@@ -1,0 +1,32 @@
+// What the comboboxes offer.
+
+import { clientsMatching, configuration, fixedScopes, scopesStartingWith } from "./catalog.js";
+
+const LIMIT = 10;
+
+/** @param {string} prefix @param {string[]} taken names to leave out */
+export async function scopeSuggestions(prefix, taken) {
+  // Enough rows that some are left when the first ones are all taken.
+  const wanted = LIMIT + taken.filter((name) => name.startsWith(prefix)).length;
+  const { rows } = await scopesStartingWith(prefix).page(Math.min(wanted, 1000));
+  return [...fixedScopes(prefix), ...rows.filter((scope) => !scope.overridden)]
+    .filter(({ name }) => !taken.includes(name))
+    .sort((a, b) => (a.name < b.name ? -1 : 1))
+    .slice(0, LIMIT)
+    .map((scope) => ({ value: scope.name, detail: scope.description }));
+}
+
+/** @param {string} text */
+export function configuredClients(text) {
+  return configuration.client_ids.filter((id) => id.toLowerCase().includes(text.toLowerCase()));
+}
+
+/** @param {string} text */
+export async function clientSuggestions(text) {
+  const { rows } = await clientsMatching(text.trim()).page(LIMIT);
+  const configured = configuredClients(text.trim()).slice(0, LIMIT);
+  return [
+    ...rows.map((client) => ({ value: client.client_id, detail: client.name })),
+    ...configured.map((value) => ({ value, detail: "configured" })),
+  ];
+}
