@@ -90,12 +90,12 @@ function changes({ before, after }) {
     const changed = names.filter((name) =>
       name === "credentials_changed" ? after[name] : !isSame(before[name], after[name]),
     );
-    return facts(changed, (name) => difference(before[name], after[name]));
+    return facts(changed, (name) => difference(name, before[name], after[name]));
   }
   const row = before ?? after ?? {};
   const filled = names.filter((name) => !["none", "{}", "false"].includes(shown(row[name])));
-  const summary = h("summary", {}, before ? "What it was" : "What it began as");
-  const values = facts(filled, (name) => [shown(row[name])]);
+  const summary = h("summary", {}, before ? "Last values" : "First values");
+  const values = facts(filled, (name) => [shown(row[name], name)]);
   return h("details", {}, summary, values);
 }
 
@@ -105,8 +105,8 @@ function facts(names, describe) {
   return h("dl", { class: "changes" }, items);
 }
 
-/** @param {unknown} before @param {unknown} after */
-function difference(before, after) {
+/** @param {string} name @param {unknown} before @param {unknown} after */
+function difference(name, before, after) {
   if (Array.isArray(before) && Array.isArray(after)) {
     // One scope among two hundred would be lost in two whole lists.
     const items = [
@@ -116,7 +116,7 @@ function difference(before, after) {
     if (items.length > 0) return items;
   }
   return [
-    before != null && h("del", {}, shown(before)),
-    after != null && h("ins", {}, shown(after)),
+    before != null && h("del", {}, shown(before, name)),
+    after != null && h("ins", {}, shown(after, name)),
   ];
 }

@@ -3,6 +3,7 @@
 
 import { link } from "./address.js";
 import { CLIENT, fixedScope, mutate } from "./catalog.js";
+import { ask } from "./dialog.js";
 import { button, card, fault, fill, h, notify, quiet } from "./dom.js";
 import { textField } from "./fields.js";
 import { form, submitButton } from "./form.js";
@@ -52,6 +53,11 @@ export function scopesCard(client, changed) {
 
   /** @param {string} name */
   async function remove(name) {
+    if (client_id === session.clientId && name === "scopemint:admin") {
+      const text = "You are signed in as this client, and could not give it back.";
+      const content = [h("p", { class: "warning" }, text)];
+      if (!(await ask({ title: `Remove ${name}?`, content, verb: "Remove scope" }))) return;
+    }
     try {
       await update({ remove_scopes: [name] });
       notify(`Removed ${name}.`);

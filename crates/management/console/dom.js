@@ -1,5 +1,7 @@
 // Builds elements. A string always becomes a text node, so stored text is never markup.
 
+import { sentence } from "./format.js";
+
 /** @typedef {Node | string | false | null | undefined} Child */
 
 /**
@@ -92,12 +94,16 @@ export function table(label, headings, rows) {
 /** @param {unknown} error */
 export function fault(error) {
   const message = error instanceof Error ? error.message : String(error);
-  return h("p", { class: "fault sentence", role: "alert" }, message);
+  return h("p", { class: "fault", role: "alert" }, sentence(message));
 }
 
 /** @param {Record<string, string> | null} warnings the server's, by topic */
 export function warningList(warnings) {
-  return Object.values(warnings ?? {}).map((text) => h("p", { class: "warning sentence" }, text));
+  return Object.entries(warnings ?? {}).map(([topic, text]) => {
+    // Alone, this one would read as if the client itself were overridden.
+    const subject = topic === "overridden_scopes" ? "some of its scopes are " : "";
+    return h("p", { class: "warning" }, sentence(subject + text));
+  });
 }
 
 let noticeTimer = 0;

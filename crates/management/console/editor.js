@@ -98,8 +98,8 @@ export function editor({ noun, row, fields, layout, valuesOf, load, save, onChan
     const now = valuesOf(theirs);
     const rows = changed.map(({ name, label }) => [
       label,
-      shown(now[name]),
-      name in mine ? shown(mine[name]) : h("span", { class: "quiet" }, "not changed"),
+      shown(now[name], name),
+      name in mine ? shown(mine[name], name) : h("span", { class: "quiet" }, "not changed"),
     ]);
     const discard = button("Discard my changes", () => {
       adopt(theirs, []);

@@ -4,7 +4,7 @@ import { link, remember } from "./address.js";
 import { card, fill, h, mark, pageHeading, quiet, table } from "./dom.js";
 import { durationField, linesField, objectField, selectField, textField } from "./fields.js";
 import { form, sideBySide, submitButton } from "./form.js";
-import { count, duration, shown } from "./format.js";
+import { count, duration, sentence, shown } from "./format.js";
 import { suggest } from "./search.js";
 import { graphql } from "./session.js";
 import { clientSuggestions, scopeSuggestions } from "./suggestions.js";
@@ -21,6 +21,7 @@ import { timeline } from "./timeline.js";
  * @property {string} value
  * @property {string | null} definition
  * @property {boolean} granted
+ * @property {boolean} permitted
  * @property {string} reason
  * @property {string | null} source
  * @property {boolean} overrides_database_scope
@@ -43,7 +44,7 @@ const QUERY = `query ($input: ExplainScopesInput!) {
   explainScopes(input: $input) {
     granted expires_in error error_description grant_type claims needs_consent
     values {
-      value definition granted reason source overrides_database_scope required time_to_live
+      value definition granted permitted reason source overrides_database_scope required time_to_live
       authorizers { id decision time_to_live require_consent }
     }
   }
@@ -134,7 +135,7 @@ function answer(explanation, age) {
 /** @param {Explanation} explanation */
 function outcome({ error, error_description, granted, values, expires_in, ...rest }) {
   if (error) {
-    const cause = h("p", { class: "sentence" }, error_description);
+    const cause = h("p", {}, sentence(error_description ?? ""));
     return h("div", { class: "outcome bad" }, h("strong", {}, `Refused with ${error}`), cause);
   }
   const share = `${granted.length} of ${count(values.length, "scope")}`;
@@ -146,7 +147,7 @@ function outcome({ error, error_description, granted, values, expires_in, ...res
 
 /** @param {Decision} decision @param {boolean} isRefused whether the whole request is */
 function decisionRow(decision, isRefused) {
-  const { value, granted, reason, definition: name, source } = decision;
+  const { value, definition: name, source } = decision;
   const view = source === "database" ? "scope" : "configured-scope";
   const definition = name !== null && [
     link(name, view, { name }, "code"),
@@ -154,13 +155,26 @@ function decisionRow(decision, isRefused) {
     decision.required && mark("required"),
     decision.overrides_database_scope && mark("overrides the database", "warn"),
   ];
-  const passed = isRefused ? mark("would pass", "plain") : mark("granted", "good");
   return [
     h("code", {}, value),
-    granted ? passed : mark("not granted", "bad"),
-    [h("p", { class: "sentence" }, reason), ...decision.authorizers.map(ruling)],
+    decisionMark(decision, isRefused),
+    [h("p", {}, why(decision)), ...decision.authorizers.map(ruling)],
     h("span", { class: "marks" }, definition),
   ];
+}
+
+/** @param {Decision} decision @param {boolean} isRefused */
+function decisionMark({ granted, permitted, authorizers }, isRefused) {
+  if (granted) return mark("granted", "good");
+  // In a refused request, only the values that caused it should catch the eye.
+  const isBlameless = isRefused && permitted && authorizers.every((a) => a.decision === "allow");
+  return mark("not granted", isBlameless ? "plain" : "bad");
+}
+
+/** The server's reason for a granted value is only "granted". @param {Decision} decision */
+function why({ reason, value, definition }) {
+  if (reason !== "granted") return sentence(reason);
+  return value === definition ? "The client is allowed it" : "The client is allowed its prefix";
 }
 
 /** @param {Ruling} ruling */

@@ -1,7 +1,7 @@
 // Labelled inputs, each with a place for its error.
 
 import { h, newId, quiet } from "./dom.js";
-import { duration, parseDuration } from "./format.js";
+import { duration, parseDuration, sentence } from "./format.js";
 
 /**
  * @typedef {object} Label
@@ -72,7 +72,7 @@ export function objectField(label) {
   function get() {
     if (!field.get()?.trim()) return null;
     const value = JSON.parse(field.get());
-    if (value?.constructor === Array || Object(value) !== value) {
+    if (Array.isArray(value) || Object(value) !== value) {
       throw new Error('write a JSON object, such as {"key": "value"}');
     }
     return value;
@@ -152,12 +152,12 @@ function frame({ name, label, hint }, control) {
     ? h("span", { class: "label", id: newId() }, label)
     : h("label", { class: "label", for: control.id }, label);
   if (isGroup) control.setAttribute("aria-labelledby", caption.id);
-  const error = h("p", { class: "error sentence", "aria-live": "polite" });
+  const error = h("p", { class: "error", "aria-live": "polite" });
   const notes = h("div", { id: newId() }, error, hint && quiet(hint));
   control.setAttribute("aria-describedby", notes.id);
   /** @param {string} message */
   function showError(message) {
-    error.textContent = message;
+    error.textContent = sentence(message);
     control.ariaInvalid = message ? "true" : null;
   }
   const element = h("div", { class: "field" }, caption, control, notes);

@@ -43,9 +43,23 @@ export function moment(epochSeconds) {
 export const count = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
-/** @param {unknown} value @returns {string} a stored value, for a table of changes */
-export function shown(value) {
+/**
+ * A message may begin with a case-sensitive name, so only a plain word gets a capital.
+ *
+ * @param {string} text
+ */
+export const sentence = (text) =>
+  text.replace(/^(?!openid)[a-z](?=[a-z]*,? )/, (c) => c.toUpperCase());
+
+/**
+ * @param {unknown} value
+ * @param {string} [field] its name, which tells what a number means
+ * @returns {string} a stored value, for a table of changes
+ */
+export function shown(value, field = "") {
   if (value == null) return "none";
+  if (typeof value === "number" && field.endsWith("_at")) return moment(value);
+  if (typeof value === "number" && /_(ttl|live|lifetime)$/.test(field)) return duration(value);
   if (Array.isArray(value)) return value.join(", ") || "none";
   return typeof value === "object" ? JSON.stringify(value) : String(value);
 }

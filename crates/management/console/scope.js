@@ -117,7 +117,7 @@ async function deleteScope(scope) {
     ? "No client will lose it: the configured scope of this name stays."
     : `${losers ? count(losers, "database client") : "No database client"} will lose it.`;
   const isDeleted = await ask({
-    title: `Delete ${scope.name}?`,
+    title: `Delete “${scope.name}”?`,
     content: [h("p", {}, h("strong", {}, effect)), quiet("This cannot be undone.")],
     verb: "Delete scope",
     action: () => mutate("deleteDatabaseScopeById", { id: scope.id }, "deleted"),

@@ -21,7 +21,7 @@ export function timeline({ values, expires_in, grant_type }, age) {
   // Two minutes and thirty days must both be readable, which no linear axis allows.
   const scale = (/** @type {number} */ seconds) => Math.log1p(seconds / 20);
   const percent = (/** @type {number} */ seconds) =>
-    Math.min(100, (90 * scale(seconds)) / scale(last));
+    Math.min(100, (85 * scale(seconds)) / scale(last));
   const ticks = [0];
   for (const tick of TICKS) {
     const hasRoom = percent(tick) - percent(ticks[ticks.length - 1]) > 8;
