@@ -1,0 +1,34 @@
+// Warm client credentials against the floor and oidc-provider, with one key and the same requests.
+
+import { newKey, startFloor, startOidcProvider, startScopemint } from "../servers.js";
+import { ratios } from "../statistics.js";
+import { measure } from "../wrk.js";
+
+const TARGETS = /** @type {const} */ ([
+  ["ES256", 0.8],
+  ["EdDSA", 0.8],
+  ["RS256", 0.95],
+]);
+
+/** @param {import("../bench.js").Bench} bench */
+export async function algorithms(bench) {
+  for (const [algorithm, atLeast] of TARGETS) {
+    const key = await newKey(bench, algorithm);
+    const floor = await startFloor(bench, key);
+    const node = await startScopemint(bench, "small", key);
+    const provider = await startOidcProvider(bench, key);
+    await bench.warmUp(floor);
+    await bench.warmUp(node);
+    await bench.warmUp(provider, 5);
+
+    const [least, ours, theirs] = await bench.compare({
+      [`${algorithm}, floor`]: () => measure(bench, floor, bench.warm),
+      [`${algorithm}, Scopemint`]: () => measure(bench, node, bench.warm),
+      [`${algorithm}, oidc-provider`]: () => measure(bench, provider, bench.warm),
+    });
+    const { results } = bench;
+    results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
+    results.addFigure(`${algorithm} against oidc-provider`, "ratio", ratios(ours, theirs));
+    await bench.stopServers();
+  }
+}
