@@ -17,7 +17,23 @@ pub struct Admin {
     pub(crate) directory: Arc<Directory>,
     pub(crate) secrets: Arc<SecretChecker>,
     pub(crate) clock: Arc<dyn Clock>,
+    pub(crate) issuance: Issuance,
     reads: Semaphore,
+}
+
+/// What the token endpoint goes by besides the resolver, so that explanations agree with it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Issuance {
+    pub issuer: String,
+    /// For clients that have none of their own.
+    pub grant_ttl: u32,
+}
+
+impl Issuance {
+    pub fn new(issuer: String, grant_ttl: u32) -> Self {
+        Self { issuer, grant_ttl }
+    }
 }
 
 impl Admin {
@@ -27,6 +43,7 @@ impl Admin {
         directory: Arc<Directory>,
         secrets: Arc<SecretChecker>,
         clock: Arc<dyn Clock>,
+        issuance: Issuance,
     ) -> Self {
         Self {
             resolver,
@@ -34,6 +51,7 @@ impl Admin {
             directory,
             secrets,
             clock,
+            issuance,
             reads: Semaphore::new(CONCURRENT_READS),
         }
     }

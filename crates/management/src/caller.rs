@@ -47,7 +47,7 @@ impl Caller {
             return Err(bad("it is not a management token"));
         }
         let client = admin.resolver.client(token.client_id()).await?;
-        let client = client.filter(|client| client.is_active());
+        let client = client.filter(|client| client.is_active() && token.is_of_instance(client));
         let client = client.ok_or_else(|| bad("its client is not active"))?;
         let is_revoked = admin
             .store

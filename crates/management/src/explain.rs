@@ -7,6 +7,7 @@ use scopemint_resolver::{
     Client, Denial, GrantType, HeldGrant, KnownClient, Request, Resolution, Ruling, Source, Stage,
     User, Verdict, parse_scope,
 };
+use scopemint_tokens::{Audience, InvalidTarget};
 use serde_json::Value;
 
 use crate::error::bad_input;
@@ -120,9 +121,38 @@ impl Admin {
             Err(error) => return refused("invalid_client", error.to_string()),
         };
 
+        let (issuer, resources) = (
+            &self.issuance.issuer,
+            input.resources.as_deref().unwrap_or_default(),
+        );
+        let may_name = |name: &String| {
+            client.has_audience(name)
+                || (name == issuer && grant_type == GrantType::ClientCredentials)
+        };
+        if client.is_active() && client.may_use(grant_type) {
+            if let Some(resource) = resources.iter().find(|name| !may_name(name)) {
+                return refused(
+                    "invalid_target",
+                    InvalidTarget::NotOpen(resource.clone()).to_string(),
+                );
+            }
+            let grant_ttl = client.grant_ttl.unwrap_or(self.issuance.grant_ttl);
+            if age.is_some_and(|age| age >= grant_ttl) {
+                return refused(
+                    "invalid_grant",
+                    format!("a grant ends {grant_ttl} s after its first token"),
+                );
+            }
+        }
+
         let resolution = self
             .try_request(&input, &client, grant_type, &user, age)
             .await;
+        if let Ok(granted) = &resolution.outcome
+            && let Err(error) = Audience::choose(issuer, &client, granted, resources)
+        {
+            return refused("invalid_target", error.to_string());
+        }
         let mut explanation = match &resolution.outcome {
             Err(Denial::Unavailable(error)) => return Err(error.clone().into()),
             Err(denial) => refusal(&input, grant_type, denial.code(), denial.to_string()),

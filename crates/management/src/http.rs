@@ -8,8 +8,8 @@ use actix_web::http::header::{self, Accept, Header, Quality};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload, Query, ServiceConfig, resource};
 use actix_web::{HttpMessage, HttpRequest, HttpResponse};
+use async_graphql::Variables;
 use async_graphql::parser::types::OperationType;
-use async_graphql::{Request, Variables};
 use scopemint_tokens::Issuer;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -128,28 +128,18 @@ async fn execute(
             format!("the parameter {at} is missing or of the wrong type"),
         )
     })?;
-    let document = match limits::parse(&parameters.query) {
-        Ok(document) => document,
-        Err(cause) => return Ok(errors(ErrorCode::BadUserInput, &cause)),
-    };
-    let wanted = parameters
+    let name = parameters
         .operation_name
         .as_deref()
         .filter(|name| !name.is_empty());
-    let mutates = document.operations.iter().any(|(name, operation)| {
-        let is_chosen = wanted.is_none() || wanted == name.map(|name| name.as_str());
-        is_chosen && operation.node.ty == OperationType::Mutation
-    });
-    if mutates && http.method() == Method::GET {
-        return Err(not_allowed("POST", "send a mutation by POST"));
+    let variables = Variables::from_json(parameters.variables.unwrap_or_default().into());
+    match graphql::prepare(&parameters.query, name, variables) {
+        Ok((_, OperationType::Mutation)) if http.method() == Method::GET => {
+            Err(not_allowed("POST", "send a mutation by POST"))
+        }
+        Ok((request, _)) => Ok(finish(server.api.execute(request.data(caller)).await)),
+        Err(cause) => Ok(errors(ErrorCode::BadUserInput, &cause)),
     }
-
-    let mut request = Request::new(parameters.query.as_str()).data(caller);
-    request.operation_name = wanted.map(str::to_owned);
-    request.variables = Variables::from_json(parameters.variables.unwrap_or_default().into());
-    request.set_parsed_query(document);
-    let response = server.api.execute(request).await;
-    Ok(finish(response))
 }
 
 /// Gives the engine's own errors a code, and drops `data` if nothing was executed.

@@ -10,7 +10,7 @@ pub mod file;
 mod graphql;
 mod http;
 
-pub use admin::Admin;
+pub use admin::{Admin, Issuance};
 pub use checks::check_configured_client;
 pub use error::{ApiError, ErrorCode};
 pub use explain::{AuthorizerExplanation, ExplainScopesInput, Explanation, ValueExplanation};

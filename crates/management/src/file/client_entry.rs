@@ -110,6 +110,7 @@ impl ClientEntry {
     ) -> Result<Client, Invalid> {
         let list = |list: &Option<Vec<String>>| list.clone().unwrap_or_default();
         let mut client = Client::new(&self.client_id, kind);
+        client.instance = old.and_then(|old| old.instance.clone());
         client.name = self.name.clone().unwrap_or(client.name);
         client.description.clone_from(&self.description);
         client.status = self
@@ -267,5 +268,23 @@ fn object(key: &'static str, value: &Value) -> Result<serde_json::Map<String, Va
         Value::String(json) => serde_json::from_str(json).ok(),
         other => other.as_object().cloned(),
     };
-    members.ok_or_else(|| Invalid::new(key, "must be a table, or a JSON object in a string"))
+    let mut members: serde_json::Map<_, _> = members
+        .ok_or_else(|| Invalid::new(key, "must be a table, or a JSON object in a string"))?;
+    members.values_mut().for_each(as_stored);
+    Ok(members)
+}
+
+/// jsonb gives 1e18 back as a whole number, which would differ from the file at every apply.
+fn as_stored(value: &mut Value) {
+    match value {
+        Value::Number(number) if number.is_f64() && !number.to_string().ends_with(".0") => {
+            let digits = number.as_f64().map(|float| float.to_string());
+            *number = digits
+                .and_then(|digits| digits.parse().ok())
+                .unwrap_or(number.clone());
+        }
+        Value::Array(items) => items.iter_mut().for_each(as_stored),
+        Value::Object(members) => members.values_mut().for_each(as_stored),
+        _ => {}
+    }
 }

@@ -57,13 +57,8 @@ pub fn parse_document(text: &str) -> Result<Map<String, Value>, String> {
 pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, (String, String)> {
     serde_path_to_error::deserialize(value).map_err(|error| {
         let (path, cause) = (error.path().to_string(), error.inner().to_string());
-        let is_sensitive = ["secret", "url", "secondary"]
-            .iter()
-            .any(|word| path.contains(word));
         let cause = match cause.rsplit_once(", expected ") {
-            Some((_, expected)) if cause.starts_with("invalid") && is_sensitive => {
-                format!("expected {expected}")
-            }
+            Some((_, expected)) if cause.starts_with("invalid") => format!("expected {expected}"),
             _ => cause,
         };
         let cause = cause
@@ -73,6 +68,7 @@ pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, (String, Stri
                 "expected u32",
                 "expected a whole number from 0 to 4294967295",
             )
+            .replace("expected struct", "expected the table")
             .replace("expected a sequence", "expected a list in [ ]");
         (if path == "." { String::new() } else { path }, cause)
     })

@@ -24,8 +24,10 @@ struct AuditEvent {
     /// The scope's name, or the id of the client or of the grant's client.
     target: String,
     /// The row before the change.
+    #[graphql(complexity = 50)]
     before: Option<crate::Object>,
     /// The row after the change. For a client, `credentials_changed` tells of a new secret or key.
+    #[graphql(complexity = 50)]
     after: Option<crate::Object>,
 }
 

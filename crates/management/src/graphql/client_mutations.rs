@@ -269,7 +269,11 @@ async fn save(
     old: Option<&ClientRecord>,
 ) -> Result<DatabaseClient, ApiError> {
     let (resolver, old) = (&admin.resolver, old.map(|old| &old.client));
-    let names = client.scopes.iter().filter(|name| !name.contains('\0'));
+    let names = old
+        .into_iter()
+        .chain([&client])
+        .flat_map(|client| &client.scopes);
+    let names = names.filter(|name| !name.contains('\0'));
     let stored = edit
         .definitions(&names.map(String::as_str).collect::<Vec<_>>())
         .await?;

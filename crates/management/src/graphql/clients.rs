@@ -60,6 +60,7 @@ pub(super) struct DatabaseClient {
     /// Labels, for filters and policy.
     tags: Vec<String>,
     /// Any data, for authorizers and claims.
+    #[graphql(complexity = 50)]
     properties: crate::Object,
     #[graphql(skip)]
     row: scopemint_store::Meta,

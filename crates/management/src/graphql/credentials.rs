@@ -30,7 +30,7 @@ struct VerifierInput {
     /// For `private_key_jwt`, with keys that are fetched.
     jwks_uri: Option<JwksUri>,
     /// For `private_key_jwt`, with keys that are stored.
-    jwks_object: Option<Jwks>,
+    jwks_object: Option<JwksInput>,
     /// A public client.
     no_authentication: Option<NoAuth>,
 }
@@ -55,9 +55,16 @@ struct JwksUri {
 }
 
 /// A client's public keys.
-#[derive(InputObject, SimpleObject)]
-#[graphql(input_name = "JwksInput")]
+#[derive(SimpleObject)]
 struct Jwks {
+    /// A JWK Set.
+    #[graphql(complexity = 50)]
+    jwks: Object,
+}
+
+/// A client's public keys.
+#[derive(InputObject)]
+struct JwksInput {
     /// A JWK Set.
     jwks: Object,
 }

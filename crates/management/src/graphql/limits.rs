@@ -4,7 +4,7 @@
 use async_graphql::parser::parse_query;
 use async_graphql::parser::types::{ExecutableDocument, Selection, SelectionSet};
 
-/// Fields times rows: about five full pages with every field.
+/// Fields times rows. A field that can hold 64 KiB counts 50, which bounds an answer's size.
 pub(crate) const MAX_COMPLEXITY: usize = 250_000;
 /// Of brackets, and of selections with their fragments.
 pub(crate) const MAX_NESTING: usize = 64;
@@ -116,7 +116,7 @@ fn check_brackets(mut rest: &[u8]) -> Result<(), String> {
                     .position(|b| b"\r\n".contains(b))
                     .unwrap_or(tail.len())..]
             }
-            b'"' if tail.starts_with(b"\"\"") => after(&tail[2..], b"\"\"\"", b"\\\"\"\""),
+            b'"' if tail.starts_with(b"\"\"") => after_block_string(&tail[2..])?,
             b'"' => after_string(tail),
             b'{' | b'[' | b'(' if depth == MAX_NESTING => {
                 return Err(format!(
@@ -137,17 +137,17 @@ fn check_brackets(mut rest: &[u8]) -> Result<(), String> {
     Ok(())
 }
 
-/// What follows a block string. One that never ends hides nothing, since the parser would read
-/// its quotes in another way.
-fn after<'a>(text: &'a [u8], end: &[u8], escaped: &[u8]) -> &'a [u8] {
-    let mut rest = text;
-    while !rest.is_empty() {
-        if let Some(tail) = rest.strip_prefix(end) {
-            return tail;
-        }
-        rest = rest.strip_prefix(escaped).unwrap_or(&rest[1..]);
+/// One that never ends is refused: the parser would read its quotes in another way, and find
+/// brackets where this finds a string.
+fn after_block_string(mut rest: &[u8]) -> Result<&[u8], String> {
+    loop {
+        rest = match rest {
+            [b'\\', b'"', b'"', b'"', tail @ ..] => tail,
+            [b'"', b'"', b'"', tail @ ..] => return Ok(tail),
+            [_, tail @ ..] => tail,
+            [] => return Err("syntax error: a block string never ends".into()),
+        };
     }
-    text
 }
 
 fn after_string(mut rest: &[u8]) -> &[u8] {

@@ -9,6 +9,7 @@ mod credentials;
 mod grants;
 pub(crate) mod limits;
 mod paging;
+mod prepare;
 pub(crate) mod scalars;
 mod scope_mutations;
 mod scopes;
@@ -21,6 +22,7 @@ use async_graphql::{
 };
 use serde_json::Map;
 
+pub(crate) use self::prepare::prepare;
 use self::scalars::{Long, Object};
 use crate::caller::Caller;
 use crate::{Admin, ApiError, ErrorCode};
