@@ -31,6 +31,8 @@ CREATE TABLE clients (
     client_id text COLLATE "C" PRIMARY KEY CHECK (
         octet_length(client_id) <= 255 AND client_id ~ '^[\x20-\x7E]+$'
         AND client_id !~* '^https?://'),
+    -- Tells a client from an earlier one of the same id.
+    instance uuid NOT NULL DEFAULT gen_random_uuid(),
     name text NOT NULL,
     description text,
     status text NOT NULL DEFAULT 'active' CHECK (status IN ('active', 'inactive', 'revoked')),
@@ -94,9 +96,9 @@ DECLARE
     names text[];
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
-        SELECT jsonb_object_agg(name, 0), array_agg(name) INTO gone, names FROM scopes;
+        SELECT jsonb_object_agg(name, is_prefix), array_agg(name) INTO gone, names FROM scopes;
     ELSE
-        SELECT jsonb_object_agg(name, 0), array_agg(name) INTO gone, names
+        SELECT jsonb_object_agg(name, is_prefix), array_agg(name) INTO gone, names
         FROM old_rows WHERE NOT kept ? name;
     END IF;
     IF gone IS NULL THEN
@@ -108,8 +110,12 @@ BEGIN
                 SELECT s FROM unnest(scopes) WITH ORDINALITY u (s, i) WHERE NOT $1 ? s ORDER BY i),
             default_scopes = ARRAY(
                 SELECT d FROM unnest(default_scopes) WITH ORDINALITY u (d, i)
-                WHERE d = 'offline_access' OR (NOT $1 ? d AND EXISTS (
-                    SELECT FROM unnest(scopes) s WHERE NOT $1 ? s AND starts_with(d, s)))
+                -- A default goes when the longest of the client's names that covers it goes.
+                WHERE d = 'offline_access' OR NOT coalesce((
+                    SELECT $1 ? s FROM unnest(scopes) s
+                    WHERE d = s OR (starts_with(d, s) AND coalesce(
+                        ($1 -> s)::boolean, (SELECT is_prefix FROM scopes WHERE name = s), true))
+                    ORDER BY length(s) DESC LIMIT 1), false)
                 ORDER BY i)
         WHERE $sql$
         -- The index serves a few names well, and thousands badly.

@@ -45,12 +45,15 @@ CREATE INDEX refresh_tokens_by_grant ON refresh_tokens (grant_id);
 CREATE INDEX refresh_tokens_by_expiry ON refresh_tokens (expires_at);
 CREATE INDEX refresh_tokens_with_salt ON refresh_tokens (used_at) WHERE successor_salt IS NOT NULL;
 
+-- The setting scopemint.configured_clients is a JSON array of the ids whose grants belong to a
+-- configured client, and so outlive a row of the same id.
 CREATE FUNCTION scopemint_end_grants() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT AS $$
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         DELETE FROM grants WHERE client_id IN (SELECT client_id FROM clients);
-    ELSE
+    ELSIF NOT coalesce(nullif(current_setting('scopemint.configured_clients', true), ''), '[]')::jsonb
+            ? OLD.client_id THEN
         DELETE FROM grants WHERE client_id = OLD.client_id;
     END IF;
     RETURN NULL;

@@ -14,7 +14,7 @@ pub(crate) struct Webhook(pub(crate) Service);
 #[derive(Deserialize)]
 struct Reply {
     decisions: Vec<Item>,
-    /// `false` denies everything. It is the only way to refuse a token that has no scopes.
+    /// `false` denies everything.
     allow: Option<bool>,
 }
 
@@ -37,9 +37,8 @@ impl Authorizer for Webhook {
             "scopes": question.scopes,
         });
         let reply: Reply = self.0.call(&body).await?;
-        let overall = Decision::allow_if(reply.allow != Some(false));
-        if question.scopes.is_empty() || !overall.allow {
-            return Ok(question.answer(|_| overall));
+        if reply.allow == Some(false) {
+            return Ok(question.answer(|_| Decision::DENY));
         }
 
         let mut decisions = HashMap::new();
@@ -51,7 +50,9 @@ impl Authorizer for Webhook {
             let joint = decisions.entry(item.value.as_str()).or_insert(decision);
             *joint = joint.and(decision);
         }
-        let asked = question.scopes.iter();
+        // With no scopes there is no value to leave out, so only a denial refuses.
+        decisions.entry("").or_insert(Decision::ALLOW);
+        let asked = question.subjects().iter();
         Ok(Answer(
             asked
                 .map(|scope| decisions.get(scope.value).copied())

@@ -43,6 +43,13 @@ const SPECIAL_V6: [Ipv6Net; 5] = [
     v6([0x3fff, 0, 0], 20),
 ];
 
+/// Where Alibaba Cloud, AWS and Google Cloud serve credentials inside the private ranges.
+const METADATA: [IpAddr; 3] = [
+    IpAddr::V4(Ipv4Addr::new(100, 100, 100, 200)),
+    IpAddr::V6(Ipv6Addr::new(0xfd00, 0xec2, 0, 0, 0, 0, 0, 0x254)),
+    IpAddr::V6(Ipv6Addr::new(0xfd20, 0xce, 0, 0, 0, 0, 0, 0x254)),
+];
+
 /// How far a fetch may reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -73,7 +80,9 @@ impl Reach {
         match self {
             Self::Public => !is_special,
             Self::PublicAndLoopback => !is_special || address.is_loopback(),
-            Self::Internal => !is_special || address.is_loopback() || is_private,
+            Self::Internal => {
+                !is_special || address.is_loopback() || (is_private && !METADATA.contains(&address))
+            }
         }
     }
 }

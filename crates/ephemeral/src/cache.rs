@@ -103,6 +103,11 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
         (self.clock.now() < copy.fresh_until).then_some(copy.value)
     }
 
+    /// Why the latest fetch failed, if it did.
+    pub(crate) fn last_failure(&self, url: &str) -> Option<Failure> {
+        self.failures.get(url).map(|failures| failures.last)
+    }
+
     /// Fetches, unless a rate limit says to make do with what is known. Simultaneous callers
     /// share one fetch.
     pub(crate) async fn fetch(&self, url: &str, parse: impl Parse<T>) -> Result<T, Failure> {
@@ -172,6 +177,9 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
         self.metrics.count(self.kind, Some(failure));
         if !matches!(failure, Failure::Passing(_)) {
             self.copies.invalidate(url);
+        }
+        if *failure == Failure::busy() {
+            return;
         }
         let failures = Failures {
             last: failure.clone(),

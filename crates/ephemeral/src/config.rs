@@ -113,6 +113,11 @@ impl HostPatterns {
     }
 
     pub(crate) fn matches(&self, host: &str) -> bool {
+        self.any || self.names(host)
+    }
+
+    /// Whether a pattern other than `*` matches.
+    pub(crate) fn names(&self, host: &str) -> bool {
         let host = host.trim_end_matches('.');
         let matches = |(is_wild, name): &(bool, String)| match is_wild {
             true => host
@@ -120,7 +125,7 @@ impl HostPatterns {
                 .is_some_and(|rest| rest.ends_with('.')),
             false => host == name,
         };
-        self.any || self.patterns.iter().any(matches)
+        self.patterns.iter().any(matches)
     }
 }
 

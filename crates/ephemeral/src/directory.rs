@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use scopemint_resolver::validation::is_url;
-use scopemint_resolver::{Clock, KnownClient, Resolver, Unavailable};
+use scopemint_resolver::{ClientKind, Clock, KnownClient, Resolver, Unavailable};
 use serde_json::Value;
 
 use crate::cache::RemoteCache;
@@ -43,6 +43,14 @@ impl Directory {
             (None, Some(documents)) if is_url(id) => Box::pin(documents.client(id)).await,
             (None, _) => Err(LookupError::Unknown),
         }
+    }
+
+    /// Whether anybody could have published this client: it is ephemeral, and only `*` admits it.
+    pub fn is_stranger(&self, client: &KnownClient) -> bool {
+        let is_named = |documents: &Documents| {
+            client_id::check(&client.id).is_ok_and(|host| documents.allowed.names(&host))
+        };
+        client.kind == ClientKind::Ephemeral && !self.documents.as_ref().is_some_and(is_named)
     }
 
     /// Present when ephemeral clients are on.

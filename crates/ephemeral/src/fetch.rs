@@ -11,8 +11,8 @@ use reqwest::{Client, Response, StatusCode};
 use scopemint_outbound::{BodyError, Trust, causes, describe, read_body};
 use scopemint_resolver::validation::quote;
 use serde_json::Value;
-use tokio::sync::Semaphore;
-use url::{Host, Url};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
+use url::{Host, Position, Url};
 
 use crate::address::{ForbiddenAddress, Guard};
 use crate::{NameLookup, Reach};
@@ -20,6 +20,7 @@ use crate::{NameLookup, Reach};
 const MAX_BYTES: usize = 64 * 1024;
 const MAX_FETCHES: usize = 64;
 const MAX_FETCHES_PER_HOST: usize = 4;
+const MAX_WAITING: usize = 1024;
 
 /// Why a URL gave nothing usable. The text is fit to show to whoever chose the URL.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -34,6 +35,13 @@ pub enum Failure {
     OtherClientId,
 }
 
+impl Failure {
+    /// This server's own fault, which does not count against the URL.
+    pub(crate) fn busy() -> Self {
+        Self::Passing("too many fetches are under way".into())
+    }
+}
+
 pub(crate) struct Fetched {
     pub(crate) json: Value,
     /// For how many more seconds the host wants it cached, if it says.
@@ -44,6 +52,7 @@ pub struct Fetcher {
     client: Client,
     reach: Reach,
     timeout: Duration,
+    queue: Semaphore,
     all: Semaphore,
     per_host: Cache<String, Arc<Semaphore>>,
 }
@@ -62,11 +71,12 @@ impl Fetcher {
             .pool_max_idle_per_host(0);
         let per_host = Cache::builder()
             .max_capacity(100_000)
-            .time_to_idle(timeout * 2);
+            .time_to_idle(timeout * 3);
         Ok(Arc::new(Self {
             client: builder.build().map_err(|error| describe(&error))?,
             reach,
             timeout,
+            queue: Semaphore::new(MAX_WAITING),
             all: Semaphore::new(MAX_FETCHES),
             per_host: per_host.build(),
         }))
@@ -83,19 +93,28 @@ impl Fetcher {
         if literal.is_some_and(|address| !self.reach.admits(address)) {
             return Err(Failure::Bad(ForbiddenAddress.to_string()));
         }
-        let late = |_| Failure::Passing("no answer within the time limit".into());
-        let fetched = tokio::time::timeout(self.timeout, self.exchange(url)).await;
-        fetched.map_err(late)?
+        let _places = self.places(&url).await.ok_or(Failure::busy())?;
+        self.exchange(url).await
+    }
+
+    /// Waits for a turn, but neither for long nor in an endless queue.
+    async fn places(&self, url: &Url) -> Option<(OwnedSemaphorePermit, SemaphorePermit<'_>)> {
+        let _waiting = self.queue.try_acquire().ok()?;
+        let authority = &url[Position::BeforeHost..Position::AfterPort];
+        let host = self
+            .per_host
+            .get_with_by_ref(authority, || Arc::new(Semaphore::new(MAX_FETCHES_PER_HOST)));
+        // The host's place first, so that one slow host cannot hold all the others.
+        let places = async {
+            Some((
+                host.acquire_owned().await.ok()?,
+                self.all.acquire().await.ok()?,
+            ))
+        };
+        tokio::time::timeout(self.timeout, places).await.ok()?
     }
 
     async fn exchange(&self, url: Url) -> Result<Fetched, Failure> {
-        let new_host = || Arc::new(Semaphore::new(MAX_FETCHES_PER_HOST));
-        let host = self
-            .per_host
-            .get_with_by_ref(url.host_str().unwrap_or(""), new_host);
-        // The host's place first, so that one slow host cannot hold all the others.
-        let _places = (host.acquire().await, self.all.acquire().await);
-
         let request = self.client.get(url).header(ACCEPT, "application/json");
         let response = request.send().await.map_err(|error| {
             match causes(&error).any(|cause| cause.is::<ForbiddenAddress>()) {

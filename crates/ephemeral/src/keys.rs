@@ -41,6 +41,11 @@ impl RemoteKeys {
             let weight = keys.weight();
             Ok((Arc::new(keys), weight))
         };
-        Ok(self.0.fetch(uri, parse).await?.verify(jwt)?)
+        let outcome = self.0.fetch(uri, parse).await?.verify(jwt);
+        match (outcome, self.0.last_failure(uri)) {
+            // These are the old keys, and the host that would have the new one is down.
+            (Err(InvalidJwt::UnknownKey), Some(failure)) => Err(failure.into()),
+            (outcome, _) => Ok(outcome?),
+        }
     }
 }

@@ -88,7 +88,7 @@ async fn check_signature(
         match outcome {
             Ok(claims) => return Ok(claims),
             // Keys that could not be fetched might have fitted, so that outranks a mismatch.
-            Err(_) if matches!(refusal, Refusal::FetchUnavailable(_)) => {}
+            Err(_) if matches!(refusal, Refusal::KeysUnavailable(_)) => {}
             Err(other) => refusal = other,
         }
     }

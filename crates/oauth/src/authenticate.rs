@@ -6,6 +6,7 @@ use std::sync::Arc;
 use actix_web::HttpRequest;
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 
 use crate::form::{self, Form};
@@ -136,6 +137,9 @@ async fn by_assertion(
         Err(Refusal::ForeignAssertion(cause)) if client.kind == ClientKind::Ephemeral => {
             Err(Refusal::Assertion(cause))
         }
+        Err(Refusal::KeysUnavailable(cause)) if client.kind == ClientKind::Ephemeral => {
+            Err(Refusal::FetchUnavailable(cause))
+        }
         Err(refusal) => Err(refusal),
     }
 }
@@ -162,7 +166,9 @@ impl Trace {
         id: &str,
     ) -> Result<Arc<KnownClient>, Refusal> {
         let found = server.active_client(id).await;
-        if !matches!(found, Err(Refusal::UnknownClient)) {
+        // A refused URL may hold a password.
+        let is_harmless = found.is_ok() || !(is_url(id) && id.contains('@'));
+        if is_harmless && !matches!(found, Err(Refusal::UnknownClient)) {
             self.client_id = id.get(..id.len().min(2048)).map(str::to_owned);
         }
         found

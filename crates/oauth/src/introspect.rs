@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
-use scopemint_resolver::KnownClient;
+use scopemint_resolver::{GrantType, KnownClient};
 use scopemint_tokens::{VerifiedAccessToken, random};
 use serde_json::{Value, json};
 
@@ -92,19 +92,29 @@ async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>,
         token.issued_at,
     );
     let expiry = expiry.min(token.expires_at);
-    let scope: Vec<_> = grant.held.scopes.iter().map(|held| &*held.value).collect();
-    Ok((server.clock.now() < expiry).then(|| {
-        json!({
-            "active": true,
-            "iss": server.issuer.url(),
-            "sub": grant.user.subject(),
-            "client_id": grant.client_id,
-            "grant_id": grant.id.to_string(),
-            "scope": scope.join(" "),
-            "iat": token.issued_at,
-            "exp": expiry,
-        })
-    }))
+    let now = server.clock.now();
+    let age = now.saturating_sub(grant.started_at.unwrap_or(0));
+    let live = grant
+        .held
+        .scopes
+        .iter()
+        .filter(|held| held.time_to_live.is_none_or(|life| age < life.into()));
+    let scope: Vec<_> = live.map(|held| &*held.value).collect();
+    let has_lost_all = scope.is_empty() && !grant.held.scopes.is_empty();
+    Ok(
+        (now < expiry && client.may_use(GrantType::RefreshToken) && !has_lost_all).then(|| {
+            json!({
+                "active": true,
+                "iss": server.issuer.url(),
+                "sub": grant.user.subject(),
+                "client_id": grant.client_id,
+                "grant_id": grant.id.to_string(),
+                "scope": scope.join(" "),
+                "iat": token.issued_at,
+                "exp": expiry,
+            })
+        }),
+    )
 }
 
 /// `None` when the client is gone or disabled. An outage stays an error.

@@ -1,7 +1,7 @@
 //! The OAuth and OpenID endpoints.
 
 mod assertion;
-mod audience;
+
 mod authenticate;
 mod authorize;
 mod form;
@@ -10,6 +10,7 @@ mod introspect;
 mod metadata;
 mod metrics;
 mod refusal;
+mod resources;
 mod revoke;
 mod server;
 mod settings;

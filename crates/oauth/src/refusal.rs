@@ -9,7 +9,7 @@ use scopemint_ephemeral::{Failure, KeyError, LookupError};
 use scopemint_resolver::validation::quote;
 use scopemint_resolver::{Denial, Unavailable};
 use scopemint_store::StoreError;
-use scopemint_tokens::{Busy, SigningFailed};
+use scopemint_tokens::{Busy, InvalidTarget, SigningFailed};
 use serde_json::json;
 
 use crate::http;
@@ -50,6 +50,9 @@ pub(crate) enum Refusal {
     Document(String),
     #[error("{0}")]
     FetchUnavailable(String),
+    /// Not shown: a registered client's `jwks_uri` may be internal.
+    #[error("{0}")]
+    KeysUnavailable(String),
     #[error(transparent)]
     HashesBusy(#[from] Busy),
 
@@ -59,8 +62,8 @@ pub(crate) enum Refusal {
     PublicClient,
     #[error("the client lacks the introspection capability")]
     NoIntrospection,
-    #[error("{0}")]
-    Target(String),
+    #[error(transparent)]
+    Target(#[from] InvalidTarget),
     #[error(transparent)]
     Denied(#[from] Denial),
     /// The label, which only the log and the metrics see.
@@ -177,7 +180,9 @@ impl Refusal {
             Self::Assertion(_) => ("invalid_client", "assertion_invalid"),
             Self::AssertionReplayed => ("invalid_client", "assertion_replayed"),
             Self::Document(_) => ("invalid_client", "document_invalid"),
-            Self::FetchUnavailable(_) => ("temporarily_unavailable", "fetch_unavailable"),
+            Self::FetchUnavailable(_) | Self::KeysUnavailable(_) => {
+                ("temporarily_unavailable", "fetch_unavailable")
+            }
             Self::HashesBusy(_) => ("temporarily_unavailable", "hashes_busy"),
             Self::UnsupportedGrant(_) => ("unsupported_grant_type", "unsupported_grant"),
             Self::PublicClient => ("unauthorized_client", "public_client"),
@@ -226,7 +231,7 @@ impl From<LookupError> for Refusal {
 impl From<KeyError> for Refusal {
     fn from(error: KeyError) -> Self {
         match error {
-            KeyError::Fetch(Failure::Passing(_)) => Self::FetchUnavailable(error.to_string()),
+            KeyError::Fetch(Failure::Passing(_)) => Self::KeysUnavailable(error.to_string()),
             _ => Self::ForeignAssertion(error.to_string()),
         }
     }

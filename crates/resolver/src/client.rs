@@ -13,6 +13,8 @@ use crate::cache::list_weight;
 pub struct Client {
     pub id: String,
     pub kind: ClientKind,
+    /// Tells a stored client from an earlier one of the same id.
+    pub instance: Option<String>,
     pub name: String,
     pub description: Option<String>,
     pub status: ClientStatus,
@@ -46,6 +48,7 @@ impl Client {
             name: id.clone(),
             id,
             kind,
+            instance: None,
             description: None,
             status: ClientStatus::Active,
             credentials: Credentials::new(Verifier::None),
@@ -93,6 +96,11 @@ impl Client {
     /// Whether `scopes` names it.
     pub fn lists(&self, name: &str) -> bool {
         self.scopes.iter().any(|listed| listed == name)
+    }
+
+    /// Whether `audiences` names it.
+    pub fn has_audience(&self, resource: &str) -> bool {
+        self.audiences.iter().any(|audience| audience == resource)
     }
 
     /// An estimate of its bytes in memory.

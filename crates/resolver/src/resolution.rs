@@ -4,7 +4,6 @@ use std::fmt;
 
 use serde_json::Value;
 
-use crate::definition::MANAGEMENT_PREFIX;
 use crate::{Decision, GrantType, MalformedScope, Matched, Unavailable};
 
 /// The answer to a request, with a reason for every value.
@@ -22,6 +21,7 @@ pub struct Granted {
     pub(crate) expires_in: u32,
     pub(crate) claims: Vec<(String, Value)>,
     pub(crate) needs_consent: bool,
+    pub(crate) is_management: bool,
 }
 
 impl Granted {
@@ -40,8 +40,7 @@ impl Granted {
 
     /// Whether it opens the management API.
     pub fn is_management(&self) -> bool {
-        let mut values = self.values();
-        values.any(|value| value.starts_with(MANAGEMENT_PREFIX))
+        self.is_management
     }
 
     pub fn expires_in(&self) -> u32 {

@@ -169,6 +169,7 @@ pub(crate) fn conclude(
         scope,
         expires_in: left.map_or(token_ttl, |left| left.min(token_ttl)),
         claims: Vec::new(),
+        is_management: granted().any(|verdict| verdict.value.starts_with(MANAGEMENT_PREFIX)),
         needs_consent: token.require_consent || granted().any(|verdict| verdict.needs_consent),
     })
 }

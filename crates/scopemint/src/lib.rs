@@ -2,6 +2,7 @@
 //!
 //! To decide scopes inside another service, depend on `scopemint-resolver` instead.
 
+mod chunked;
 mod commands;
 mod config;
 mod logging;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use prometheus::Registry;
 use scopemint_ephemeral::{Directory, FetchMetrics};
-use scopemint_management::{Admin, Management};
+use scopemint_management::{Admin, Issuance, Management};
 use scopemint_oauth::{OAuth, Parts};
 use scopemint_resolver::{Catalog, Clock, GrantType, MemoryCatalog, Resolver};
 use scopemint_store::Store;
@@ -66,6 +66,7 @@ impl Core {
             directory.clone(),
             secrets.clone(),
             clock.clone(),
+            Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl),
         );
         Some(Self {
             admin: Arc::new(admin),

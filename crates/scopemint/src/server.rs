@@ -9,6 +9,7 @@ use std::time::Duration;
 use actix_web::dev::{ServerHandle, Service};
 use actix_web::web::{Data, ServiceConfig};
 use actix_web::{App, HttpServer};
+
 use scopemint_management::Management;
 use scopemint_resolver::Clock;
 use scopemint_store::{Feed, Retention, Store};
@@ -18,7 +19,7 @@ use crate::config::keys::socket_address;
 use crate::logging::RequestId;
 use crate::node::Node;
 use crate::operations::{self, Operations};
-use crate::{Config, Error};
+use crate::{Config, Error, chunked};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
 const BACKLOG: u32 = 4096;
@@ -180,9 +181,12 @@ fn listen(
     routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
 ) -> Result<ServerHandle, Error> {
     let app = move || {
-        App::new().configure(&routes).wrap_fn(|request, service| {
-            RequestId::of(request.headers()).around(service.call(request))
-        })
+        App::new()
+            .configure(&routes)
+            .wrap_fn(|mut request, service| {
+                chunked::close_if_unread(&mut request);
+                RequestId::of(request.headers()).around(service.call(request))
+            })
     };
     let keys = &config.keys.server;
     let server = HttpServer::new(app)

@@ -38,8 +38,11 @@ impl Store {
         let turn = turn.map_err(|_| StoreError::Unavailable("other edits take too long".into()))?;
         let mut session = self.session().await?;
         session.begin("READ COMMITTED", timeout).await?;
-        let start = "SELECT pg_advisory_xact_lock($1), set_config('scopemint.actor', $2, true)";
-        session.query(start, &[&LOCK, &actor]).await?;
+        let start = "SELECT pg_advisory_xact_lock($1), set_config('scopemint.actor', $2, true),
+            set_config('scopemint.configured_clients', $3::text, true)";
+        let configured = resolver.settings().clients.iter();
+        let configured: Value = configured.map(|client| client.id.as_str()).collect();
+        session.query(start, &[&LOCK, &actor, &configured]).await?;
         Ok(Edit {
             session,
             resolver,

@@ -156,7 +156,7 @@ impl Store {
             .transpose()
     }
 
-    /// Stores `grant`'s `held` and `expires_at`, and replaces the token unless it is already
+    /// Stores `grant`'s `expires_at`, and replaces the token unless it is already
     /// used. True for only one caller.
     pub async fn rotate_refresh_token(
         &self,
@@ -167,18 +167,17 @@ impl Store {
         now: u64,
     ) -> Result<bool, StoreError> {
         let sql = "WITH locked AS (
-                UPDATE grants SET last_used_at = $2, held = $3, expires_at = greatest(expires_at, $4)
+                UPDATE grants SET last_used_at = $2, expires_at = greatest(expires_at, $3)
                 WHERE id = $1 RETURNING id
             ), used AS (
-                UPDATE refresh_tokens SET used_at = $2, successor_salt = $6
-                WHERE hash = $5 AND used_at IS NULL AND grant_id = (SELECT id FROM locked)
+                UPDATE refresh_tokens SET used_at = $2, successor_salt = $5
+                WHERE hash = $4 AND used_at IS NULL AND grant_id = (SELECT id FROM locked)
                 RETURNING grant_id
             ) INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
-            SELECT $7, grant_id, $2, $8 FROM used RETURNING true";
-        let parameters: [&dyn Parameter; 8] = [
+            SELECT $6, grant_id, $2, $7 FROM used RETURNING true";
+        let parameters: [&dyn Parameter; 7] = [
             &grant.id,
             &bigint(now),
-            &json!(grant.held),
             &bigint(grant.expires_at),
             &hash,
             &salt,
@@ -186,6 +185,14 @@ impl Store {
             &bigint(successor.expires_at),
         ];
         Ok(!self.query(sql, &parameters).await?.is_empty())
+    }
+
+    /// Stores `held`, unless another request has replaced what `grant` holds.
+    pub async fn shorten_grant(&self, grant: &Grant, held: &HeldGrant) -> Result<(), StoreError> {
+        let sql = "UPDATE grants SET held = $3 WHERE id = $1 AND held = $2";
+        self.query(sql, &[&grant.id, &json!(grant.held), &json!(held)])
+            .await
+            .map(drop)
     }
 
     pub async fn revoke_grant(&self, id: Uuid) -> Result<(), StoreError> {

@@ -79,6 +79,7 @@ pub(crate) fn client_record(row: &Row) -> Result<ClientRecord, StoreError> {
     };
 
     let mut client = Client::new(id, ClientKind::Database);
+    client.instance = Some(row.try_get::<_, Uuid>("instance")?.simple().to_string());
     client.name = row.try_get("name")?;
     client.description = row.try_get("description")?;
     client.status = match row.try_get("status")? {

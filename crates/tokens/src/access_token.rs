@@ -1,23 +1,16 @@
 //! The claims of an access token (RFC 9068).
 
-use scopemint_resolver::{Granted, User};
+use scopemint_resolver::{Client, Granted, User};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use crate::{Claims, random};
-
-/// One audience is written as a string, several as an array.
-#[derive(Clone, Copy, Debug)]
-pub enum Audience<'a> {
-    One(&'a str),
-    Many(&'a [String]),
-}
+use crate::{Audience, Claims, random};
 
 /// An access token to be signed. It cannot be made without the resolver's [`Granted`].
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct AccessToken<'a> {
     pub granted: &'a Granted,
-    pub client_id: &'a str,
+    pub client: &'a Client,
     pub audience: Audience<'a>,
     pub issued_at: u64,
     /// The id of a user's grant, and that user.
@@ -25,10 +18,10 @@ pub struct AccessToken<'a> {
 }
 
 impl<'a> AccessToken<'a> {
-    pub fn new(granted: &'a Granted, client_id: &'a str, audience: Audience<'a>, now: u64) -> Self {
+    pub fn new(granted: &'a Granted, client: &'a Client, audience: Audience<'a>, now: u64) -> Self {
         Self {
             granted,
-            client_id,
+            client,
             audience,
             issued_at: now,
             grant: None,
@@ -48,7 +41,7 @@ impl Serialize for Payload<'_> {
         let expiry = token.issued_at + u64::from(token.granted.expires_in());
         let mut claims = serializer.serialize_map(None)?;
         claims.serialize_entry("iss", self.issuer)?;
-        claims.serialize_entry("sub", user.map_or(token.client_id, User::subject))?;
+        claims.serialize_entry("sub", user.map_or(&*token.client.id, User::subject))?;
         match token.audience {
             Audience::One(one) => claims.serialize_entry("aud", one)?,
             Audience::Many([one]) => claims.serialize_entry("aud", one)?,
@@ -57,7 +50,15 @@ impl Serialize for Payload<'_> {
         claims.serialize_entry("exp", &expiry)?;
         claims.serialize_entry("iat", &token.issued_at)?;
         claims.serialize_entry("jti", &random::encode(random::bytes::<16>()))?;
-        claims.serialize_entry("client_id", token.client_id)?;
+        claims.serialize_entry("client_id", &token.client.id)?;
+        if let Some(instance) = token
+            .client
+            .instance
+            .as_ref()
+            .filter(|_| token.granted.is_management())
+        {
+            claims.serialize_entry("client_instance", instance)?;
+        }
         if let Some(scope) = token.granted.scope() {
             claims.serialize_entry("scope", scope)?;
         }
@@ -81,6 +82,12 @@ pub struct VerifiedAccessToken(pub(crate) Claims);
 impl VerifiedAccessToken {
     pub fn client_id(&self) -> &str {
         self.0.text("client_id").unwrap_or("")
+    }
+
+    /// For a management token: whether it was issued to `client`, and not to an earlier client
+    /// of the same id.
+    pub fn is_of_instance(&self, client: &Client) -> bool {
+        self.0.text("client_instance") == client.instance.as_deref()
     }
 
     /// Its `jti`.

@@ -2,6 +2,7 @@
 //! password-hash crates.
 
 mod access_token;
+mod audience;
 mod issuer;
 mod jwt;
 mod key_set;
@@ -10,7 +11,8 @@ pub mod secret;
 mod secret_checker;
 mod signing_key;
 
-pub use access_token::{AccessToken, Audience, VerifiedAccessToken};
+pub use access_token::{AccessToken, VerifiedAccessToken};
+pub use audience::{Audience, InvalidTarget};
 pub use issuer::Issuer;
 pub use jwt::{Claims, InvalidJwt, UnverifiedJwt};
 pub use key_set::{ACCEPTED_ALGORITHMS, KeySet};

@@ -93,6 +93,9 @@ impl Scheme {
             }
             ["", "argon2id" | "argon2i" | "argon2d", ..] => Self::argon2(hash),
             ["", "2a" | "2b" | "2y", ..] => Self::bcrypt(hash),
+            ["", "5" | "6", ..] if sha_crypt::PasswordHashRef::new(hash).is_err() => {
+                Err("the SHA-crypt hash is malformed; its salt must be of letters, digits, . and /".into())
+            }
             ["", "5", ref rest @ ..] => Self::sha_crypt(rest, 43),
             ["", "6", ref rest @ ..] => Self::sha_crypt(rest, 86),
             _ => Err("the hash must be argon2 ($argon2id$...), bcrypt ($2b$...) or SHA-crypt ($5$... or $6$...)".into()),

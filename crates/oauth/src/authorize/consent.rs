@@ -30,6 +30,10 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     offer.held.scopes.retain(|held| is_kept(&held.value));
     let unticked_all = offer.held.scopes.is_empty() && !offer.items.is_empty();
     if form.get("decision") != Some("allow") || unticked_all {
+        if let Some(back) = &mut visit.back {
+            // The user has seen where it leads, and has clicked.
+            back.is_trusted = true;
+        }
         let denied = Refusal::Authorization("access_denied", "the user did not allow the request");
         return Err(flow.refuse(visit, denied).await);
     }

@@ -13,7 +13,7 @@ use scopemint_tokens::random;
 use serde::{Deserialize, Serialize};
 
 use super::request::choose_redirect_uri;
-use super::{Back, Visit};
+use super::{Visit, redirect};
 use crate::OAuth;
 use crate::form::Form;
 use crate::refusal::Refusal;
@@ -44,7 +44,10 @@ pub(super) struct FlowState {
     pub(super) is_silent: bool,
     /// `prompt=consent`
     pub(super) forces_consent: bool,
+    /// The earliest sign-in that `max_age` allows.
     pub(super) signed_in_since: Option<u64>,
+    /// When `prompt=login` was asked.
+    pub(super) login_forced_at: Option<u64>,
     /// Present once the user has signed in.
     pub(super) offer: Option<Offer>,
 }
@@ -66,6 +69,18 @@ pub(super) struct Item {
     pub(super) suffix: String,
     pub(super) time_to_live: Option<u32>,
     pub(super) required: bool,
+}
+
+impl Offer {
+    /// Whether the grant has a refresh token, for a client that may have one.
+    pub(super) fn is_refreshable(&self) -> bool {
+        !self.asked_offline_access
+            || self
+                .held
+                .scopes
+                .iter()
+                .any(|held| held.value == OFFLINE_ACCESS)
+    }
 }
 
 impl Flow {
@@ -131,10 +146,11 @@ impl Flow {
 
         let client = visit.trace.client(server, &flow.state.client_id).await?;
         choose_redirect_uri(&client, Some(&flow.state.terms.redirect_uri))?;
-        visit.back = Some(Back {
-            redirect_uri: flow.state.terms.redirect_uri.clone(),
-            state: flow.state.state.clone(),
-        });
+        visit.open_way_back(
+            &client,
+            &flow.state.terms.redirect_uri,
+            flow.state.state.clone(),
+        );
         Ok((flow, client))
     }
 
@@ -173,25 +189,21 @@ impl Flow {
         offer: &Offer,
     ) -> Result<HttpResponse, Refusal> {
         let (server, code) = (visit.server, random::token());
-        let has_offline_access = offer
-            .held
-            .scopes
-            .iter()
-            .any(|held| held.value == OFFLINE_ACCESS);
         let grant = NewGrant {
             client_id: &self.state.client_id,
             user: &offer.user,
             held: &offer.held,
             resources: &self.state.resources,
-            refreshable: has_offline_access || !offer.asked_offline_access,
+            refreshable: offer.is_refreshable(),
             code_hash: &random::sha256(&code),
             code_terms: &to_json(&self.state.terms),
             expires_at: server.clock.now() + CODE_TTL,
         };
         let is_first = server.store.grant_flow(&self.hash(), grant).await?;
         visit.cookie = Some(cookie(server, &self.handle, "", 0));
-        let response = visit.send_back(&[("code", &code)]).filter(|_| is_first);
-        response.ok_or_else(|| overtaken(visit))
+        let url = visit.way_back(&[("code", &code)]).filter(|_| is_first);
+        url.map(|url| redirect(&url))
+            .ok_or_else(|| overtaken(visit))
     }
 
     /// Ends the flow with no grant, and returns `refusal`.

@@ -10,11 +10,18 @@ use actix_web::http::header::{self, HeaderValue};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Bytes, Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
+use scopemint_resolver::KnownClient;
+use scopemint_resolver::validation::is_loopback;
+use url::Url;
 use url::form_urlencoded::Serializer;
 
 use crate::metrics::Trace;
 use crate::refusal::Refusal;
 use crate::{OAuth, http};
+
+const CONSENT_REQUIRED: Refusal =
+    Refusal::Authorization("consent_required", "the user must be asked");
+const LOGIN_REQUIRED: Refusal = Refusal::Authorization("login_required", "the user must sign in");
 
 /// `/oauth/authorize`
 pub(crate) async fn start(
@@ -63,6 +70,9 @@ struct Visit<'a> {
 struct Back {
     redirect_uri: String,
     state: Option<String>,
+    /// Whether an error may redirect with no click. For a stranger's client it would make this an
+    /// open redirector (RFC 9700 §4.11.2), and tell any web page what policy says of the user.
+    is_trusted: bool,
 }
 
 impl<'a> Visit<'a> {
@@ -87,8 +97,19 @@ impl<'a> Visit<'a> {
         }
     }
 
-    /// Sends the browser to the client, with `state` and `iss` (RFC 9207) added.
-    fn send_back(&self, parameters: &[(&str, &str)]) -> Option<HttpResponse> {
+    /// From here on, errors go back to the client. `redirect_uri` must be one of its own.
+    fn open_way_back(&mut self, client: &KnownClient, redirect_uri: &str, state: Option<String>) {
+        let is_local =
+            Url::parse(redirect_uri).is_ok_and(|url| url.scheme() == "http" && is_loopback(&url));
+        self.back = Some(Back {
+            redirect_uri: redirect_uri.to_owned(),
+            state,
+            is_trusted: is_local || !self.server.directory.is_stranger(client),
+        });
+    }
+
+    /// The URL at the client, with `state` and `iss` (RFC 9207) added.
+    fn way_back(&self, parameters: &[(&str, &str)]) -> Option<String> {
         let back = self.back.as_ref()?;
         let query = Serializer::new(String::new())
             .extend_pairs(parameters)
@@ -100,21 +121,26 @@ impl<'a> Visit<'a> {
         } else {
             '?'
         };
-        Some(redirect(&format!("{}{joint}{query}", back.redirect_uri)))
+        Some(format!("{}{joint}{query}", back.redirect_uri))
+    }
+
+    fn refuse(&self, refusal: &Refusal) -> HttpResponse {
+        self.server
+            .metrics
+            .refusal("authorize", refusal, &self.trace);
+        let error = [
+            ("error", refusal.code()),
+            ("error_description", &refusal.description()),
+        ];
+        match (self.way_back(&error), &self.back) {
+            (Some(url), Some(back)) if back.is_trusted => redirect(&url),
+            (Some(url), Some(back)) => pages::error(refusal, Some((&url, &back.redirect_uri))),
+            _ => pages::error(refusal, None),
+        }
     }
 
     fn answer(self, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
-        let mut response = outcome.unwrap_or_else(|refusal| {
-            self.server
-                .metrics
-                .refusal("authorize", &refusal, &self.trace);
-            let error = [
-                ("error", refusal.code()),
-                ("error_description", &refusal.description()),
-            ];
-            self.send_back(&error)
-                .unwrap_or_else(|| pages::error(&refusal))
-        });
+        let mut response = outcome.unwrap_or_else(|refusal| self.refuse(&refusal));
         if let Some(cookie) = self.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
             response.headers_mut().insert(header::SET_COOKIE, cookie);
         }

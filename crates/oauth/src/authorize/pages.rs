@@ -8,7 +8,7 @@ use askama::Template;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use scopemint_resolver::validation::is_loopback;
-use scopemint_resolver::{Client, ClientKind};
+use scopemint_resolver::{Client, ClientKind, GrantType};
 use scopemint_tokens::random;
 use url::Url;
 
@@ -50,8 +50,9 @@ struct ConsentPage<'a> {
     client: String,
     /// The host of an ephemeral client's id: the one thing about it that is proven.
     client_host: Option<String>,
-    redirect_host: String,
-    stays_on_device: bool,
+    destination: Destination,
+    /// A refresh token will be issued, and no `offline_access` among the items says so.
+    lasts_unasked: bool,
     user: String,
     resources: &'a [String],
     items: &'a [Item],
@@ -59,7 +60,9 @@ struct ConsentPage<'a> {
 
 #[derive(Template)]
 #[template(path = "error.html")]
-struct ErrorPage {
+struct ErrorPage<'a> {
+    /// A URL at the client, and what to call it.
+    link: Option<(&'a str, String)>,
     is_passing: bool,
     code: &'static str,
     description: String,
@@ -92,20 +95,14 @@ pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offe
     let id = Url::parse(&client.id)
         .ok()
         .filter(|_| client.kind == ClientKind::Ephemeral);
-    let (redirect_host, stays_on_device) = match Url::parse(&flow.state.terms.redirect_uri) {
-        Ok(url) if matches!(url.scheme(), "http" | "https") => (host(&url), is_loopback(&url)),
-        // Whatever looks like a host after an application's own scheme proves nothing.
-        Ok(url) => (format!("{}:", url.scheme()), true),
-        Err(_) => (String::new(), true),
-    };
     let mut names = ["email", "preferred_username", "name", "sub"].into_iter();
     let user = names.find_map(|claim| offer.user.0.get(claim)?.as_str());
     let page = ConsentPage {
         target: Target::new(server, "/oauth/consent", flow),
         client: plain(&client.name),
         client_host: id.as_ref().map(host),
-        redirect_host,
-        stays_on_device,
+        destination: Destination::of(&flow.state.terms.redirect_uri),
+        lasts_unasked: client.may_use(GrantType::RefreshToken) && !offer.asked_offline_access,
         user: plain(user.unwrap_or("")),
         resources: &flow.state.resources,
         items: &offer.items,
@@ -113,8 +110,10 @@ pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offe
     render(StatusCode::OK, &page)
 }
 
-pub(super) fn error(refusal: &Refusal) -> HttpResponse {
+/// `back` is the URL that tells the client, and the redirect URI within it.
+pub(super) fn error(refusal: &Refusal, back: Option<(&str, &str)>) -> HttpResponse {
     let page = ErrorPage {
+        link: back.map(|(url, redirect_uri)| (url, Destination::of(redirect_uri).name)),
         is_passing: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
         code: refusal.code(),
         description: match refusal {
@@ -136,6 +135,27 @@ impl<'a> Target<'a> {
             action: format!("{}{route}", server.base_path()),
             handle: &flow.handle,
             csrf: flow.csrf_token(),
+        }
+    }
+}
+
+/// Where a redirect URI leads.
+struct Destination {
+    name: String,
+    is_loopback: bool,
+    is_application: bool,
+}
+
+impl Destination {
+    fn of(redirect_uri: &str) -> Self {
+        let web = Url::parse(redirect_uri)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"));
+        Self {
+            // After an application's own scheme any part may decide, so all of it is shown.
+            name: web.as_ref().map_or(redirect_uri.to_owned(), host),
+            is_loopback: web.as_ref().is_some_and(is_loopback),
+            is_application: web.is_none(),
         }
     }
 }

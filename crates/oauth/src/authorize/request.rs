@@ -3,17 +3,19 @@
 use actix_web::HttpResponse;
 use actix_web::web::Payload;
 use scopemint_resolver::validation::{check_redirect_uri, redirect_uri_matches};
-use scopemint_resolver::{Client, GrantType, Request, Stage};
+use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
 use scopemint_tokens::random;
 
 use super::flow::{Flow, FlowState};
-use super::{Back, Visit, pages, redirect};
+use super::{CONSENT_REQUIRED, LOGIN_REQUIRED, Visit, pages, redirect};
 use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::token::CodeTerms;
-use crate::{SignIn, audience};
+use crate::{SignIn, resources};
 
 const MAX_STATE_BYTES: usize = 4096;
+/// Anybody can have it stored, so it is less than the token endpoint takes.
+const MAX_SCOPE_BYTES: usize = 32 * 1024;
 const MAX_HINT_BYTES: usize = 1024;
 const PASSED_UPSTREAM: [&str; 4] = ["prompt", "max_age", "login_hint", "acr_values"];
 
@@ -28,67 +30,34 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
     let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
     visit.trace.grant_type = Some(GrantType::AuthorizationCode);
-    visit.back = Some(Back {
-        redirect_uri: redirect_uri.to_owned(),
-        state: state.clone(),
-    });
+    visit.open_way_back(&client, redirect_uri, state);
 
     form.refuse_repeats(|name| name != "resource")?;
     check_response_type(&form)?;
-    let now = server.clock.now();
-    let prompts: Vec<_> = form
-        .get("prompt")
-        .unwrap_or("")
-        .split_whitespace()
-        .collect();
-    let is_silent = prompts.contains(&"none");
-    if is_silent && prompts.len() > 1 {
-        return Err(Refusal::malformed("prompt=none goes with no other value"));
-    }
-    let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
-    let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
-    let mut hints = Vec::new();
+    let (now, mut hints) = (server.clock.now(), Vec::new());
     for name in PASSED_UPSTREAM {
         hints.extend(
             form.bounded(name, MAX_HINT_BYTES)?
                 .map(|value| (name, value)),
         );
     }
-    let state = FlowState {
-        browser_hash: String::new(),
-        client_id: client.id.clone(),
-        state,
-        scope: form.get("scope").map(str::to_owned),
-        terms: CodeTerms {
-            redirect_uri: redirect_uri.to_owned(),
-            redirect_uri_was_named: form.get("redirect_uri").is_some(),
-            code_challenge: code_challenge(&form)?.to_owned(),
-            nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
-        },
-        resources: audience::requested(&form, |resource| audience::holds(&client, resource))?,
-        is_silent,
-        forces_consent: prompts.contains(&"consent"),
-        signed_in_since: max_age.map(|age| now.saturating_sub(age)),
-        offer: None,
-    };
+    let flow = Flow::new(read(&form, &client, redirect_uri, now)?);
     let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
     visit
         .trace
         .granted(&server.resolver.resolve(&request).await)?;
 
-    let flow = Flow::new(state);
     let response = match &server.sign_in {
+        // It could never succeed, and asking the provider would tell it whether the user is signed in.
+        _ if flow.state.is_silent && client.kind == ClientKind::Ephemeral => {
+            return Err(CONSENT_REQUIRED);
+        }
         Some(SignIn::Oidc(upstream)) => redirect(
             &upstream
                 .authorization_url(&flow.attempt(server), &flow.handle, &hints)
                 .await?,
         ),
-        _ if is_silent => {
-            return Err(Refusal::Authorization(
-                "login_required",
-                "the user must sign in",
-            ));
-        }
+        _ if flow.state.is_silent => return Err(LOGIN_REQUIRED),
         _ => pages::sign_in(
             server,
             &flow,
@@ -99,6 +68,48 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     };
     flow.begin(visit).await?;
     Ok(response)
+}
+
+fn read(
+    form: &Form<'_>,
+    client: &Client,
+    redirect_uri: &str,
+    now: u64,
+) -> Result<FlowState, Refusal> {
+    let prompts: Vec<_> = form
+        .get("prompt")
+        .unwrap_or("")
+        .split_whitespace()
+        .collect();
+    if prompts.contains(&"none") && prompts.len() > 1 {
+        return Err(Refusal::malformed("prompt=none goes with no other value"));
+    }
+    let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
+    let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
+    let mut resources = resources::requested(form, |resource| client.has_audience(resource))?;
+    // Ephemeral clients share one list of audiences, so a grant that named none must not be
+    // turned to another than the user was shown.
+    if resources.is_empty() && client.kind == ClientKind::Ephemeral {
+        resources.extend(client.audiences.first().cloned());
+    }
+    Ok(FlowState {
+        browser_hash: String::new(),
+        client_id: client.id.clone(),
+        state: form.get("state").map(str::to_owned),
+        scope: form.bounded("scope", MAX_SCOPE_BYTES)?.map(str::to_owned),
+        terms: CodeTerms {
+            redirect_uri: redirect_uri.to_owned(),
+            redirect_uri_was_named: form.get("redirect_uri").is_some(),
+            code_challenge: code_challenge(form)?.to_owned(),
+            nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
+        },
+        resources,
+        is_silent: prompts.contains(&"none"),
+        forces_consent: prompts.contains(&"consent"),
+        signed_in_since: max_age.map(|age| now.saturating_sub(age)),
+        login_forced_at: prompts.contains(&"login").then_some(now),
+        offer: None,
+    })
 }
 
 /// With one registered URI the parameter may be left out (RFC 6749 §3.1.2.3).

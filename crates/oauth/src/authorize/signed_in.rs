@@ -8,7 +8,7 @@ use scopemint_resolver::{
 };
 
 use super::flow::{Flow, Item, Offer};
-use super::{Visit, pages};
+use super::{CONSENT_REQUIRED, LOGIN_REQUIRED, Visit, pages};
 use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::{SignIn, sign_in};
@@ -64,20 +64,25 @@ async fn make_offer(
     client: &KnownClient,
     user: User,
 ) -> Result<Offer, Refusal> {
+    // The user's browser carries `prompt` to the provider, and can drop it on the way.
+    let forced = flow.state.login_forced_at.zip(user.auth_time());
+    if forced.is_some_and(|(asked, signed_in)| signed_in + sign_in::CLOCK_SKEW < asked) {
+        return Err(LOGIN_REQUIRED);
+    }
+    let always_asks =
+        client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.state.forces_consent;
+    // Before any authorizer, or a silent request could tell its denial from this.
+    if always_asks && flow.state.is_silent {
+        return Err(CONSENT_REQUIRED);
+    }
     let request = Request::new(client, Stage::BeforeConsent, visit.server.clock.now())
         .scope(flow.state.scope.as_deref())
         .user(Some(&user))
         .resources(&flow.state.resources);
     let resolution = visit.server.resolver.resolve(&request).await;
-    let must_ask = visit.trace.granted(&resolution)?.needs_consent()
-        || client.kind == ClientKind::Ephemeral
-        || !client.skip_consent
-        || flow.state.forces_consent;
+    let must_ask = visit.trace.granted(&resolution)?.needs_consent() || always_asks;
     if must_ask && flow.state.is_silent {
-        return Err(Refusal::Authorization(
-            "consent_required",
-            "the user must be asked",
-        ));
+        return Err(CONSENT_REQUIRED);
     }
     let verdicts = &resolution.verdicts;
     Ok(Offer {

@@ -5,9 +5,7 @@ use scopemint_resolver::validation::is_protocol_claim;
 use scopemint_tokens::{Claims, InvalidJwt};
 use serde_json::{Map, Value, json};
 
-use super::{UpstreamSettings, is_subject};
-
-const CLOCK_SKEW: u64 = 60;
+use super::{CLOCK_SKEW, UpstreamSettings, is_subject};
 
 /// What the token must agree with.
 pub(super) struct Expected<'a> {

@@ -9,6 +9,8 @@ use serde_json::{Map, json};
 pub(crate) use self::upstream::Attempt;
 pub use self::upstream::{Upstream, UpstreamSettings};
 
+/// How far the provider's clock may be from this one.
+pub(crate) const CLOCK_SKEW: u64 = 60;
 const MAX_SUBJECT_BYTES: usize = 255;
 
 #[non_exhaustive]

@@ -11,7 +11,7 @@ use crate::authenticate::Authenticated;
 use crate::form::Form;
 use crate::metrics::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, audience};
+use crate::{OAuth, resources};
 
 /// What a code is bound to. Its serde form is the stored one.
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -41,7 +41,7 @@ pub(super) async fn issue(
         return Err(Refusal::Code("code_expired"));
     }
 
-    let resources = audience::within_grant(form, client, &grant.resources)?;
+    let resources = resources::within_grant(form, client, &grant.resources)?;
     let (held, user) = (grant.held.clone(), grant.user.clone());
     let request = Request::new(client, Stage::Code(&held), now)
         .user(Some(&user))

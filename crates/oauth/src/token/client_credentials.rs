@@ -7,7 +7,7 @@ use crate::authenticate::Authenticated;
 use crate::form::Form;
 use crate::metrics::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, audience};
+use crate::{OAuth, resources};
 
 pub(super) async fn issue(
     server: &OAuth,
@@ -18,8 +18,8 @@ pub(super) async fn issue(
     if client.is_public() {
         return Err(Refusal::PublicClient);
     }
-    let is_allowed = |name: &str| audience::holds(client, name) || name == server.issuer.url();
-    let resources = audience::requested(form, is_allowed)?;
+    let is_allowed = |name: &str| client.has_audience(name) || name == server.issuer.url();
+    let resources = resources::requested(form, is_allowed)?;
     let request = Request::new(client, Stage::ClientCredentials, server.clock.now())
         .scope(form.get("scope"))
         .resources(&resources);

@@ -9,9 +9,9 @@ use crate::authenticate::Authenticated;
 use crate::form::Form;
 use crate::metrics::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, audience};
+use crate::{OAuth, resources};
 
-/// Nothing is written before the request is known to succeed, so a refusal costs no token.
+/// The token is used up only once the request is known to succeed.
 pub(super) async fn issue(
     server: &OAuth,
     client: &Authenticated,
@@ -31,7 +31,7 @@ pub(super) async fn issue(
         return Err(Refusal::RefreshToken("refresh_token_expired"));
     }
 
-    let resources = audience::within_grant(form, client, &token.grant.resources)?;
+    let resources = resources::within_grant(form, client, &token.grant.resources)?;
     let stage = Stage::Refresh {
         grant: &token.grant.held,
         age: now.saturating_sub(started_at),
@@ -41,6 +41,12 @@ pub(super) async fn issue(
         .user(Some(&token.grant.user))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
+    // On a refusal too, or a scope that has expired would return with a longer `time_to_live`.
+    let mut held = token.grant.held.clone();
+    held.shorten(&resolution.verdicts);
+    if held != token.grant.held {
+        server.store.shorten_grant(&token.grant, &held).await?;
+    }
     let granted = trace.granted(&resolution)?;
 
     if successor.is_none() {
@@ -51,7 +57,7 @@ pub(super) async fn issue(
             expires_at: refresh_expiry(server, client, started_at, now),
         };
         let mut grant = token.grant.clone();
-        grant.held.shorten(&resolution.verdicts);
+
         grant.expires_at = stored.expires_at.max(now + u64::from(granted.expires_in()));
         let hash = random::sha256(presented);
         successor = match server

@@ -4,11 +4,11 @@ use std::fmt::Write;
 
 use scopemint_resolver::{Granted, OPENID, Request, User};
 use scopemint_store::Uuid;
-use scopemint_tokens::AccessToken;
+use scopemint_tokens::{AccessToken, Audience};
 use serde_json::{Value, json};
 
+use crate::OAuth;
 use crate::refusal::Refusal;
-use crate::{OAuth, audience};
 
 pub(super) struct Tokens<'a> {
     request: &'a Request<'a>,
@@ -45,8 +45,8 @@ impl<'a> Tokens<'a> {
     pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
         let (request, granted, issuer) = (self.request, self.granted, &server.issuer);
         let client = request.client;
-        let audience = audience::choose(issuer.url(), client, granted, request.resources)?;
-        let mut token = AccessToken::new(granted, &client.id, audience, request.now);
+        let audience = Audience::choose(issuer.url(), client, granted, request.resources)?;
+        let mut token = AccessToken::new(granted, client, audience, request.now);
         token.grant = self.grant_id.as_deref().zip(request.user);
 
         let mut body = String::with_capacity(1000);

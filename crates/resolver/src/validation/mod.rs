@@ -88,6 +88,7 @@ pub fn is_protocol_claim(name: &str) -> bool {
             | "scope"
             | "scp"
             | "client_id"
+            | "client_instance"
             | "grant_id"
             | "cnf"
             | "act"
