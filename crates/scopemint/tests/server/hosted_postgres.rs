@@ -1,0 +1,195 @@
+//! TLS and failover, as hosted databases have them. Every test database asks for SCRAM.
+
+use scopemint_local_postgres::Cluster;
+use scopemint_store::{Store, StoreSettings};
+
+use crate::support::*;
+
+async fn connect(site: &Site, url: String) -> Result<(), String> {
+    let mut settings = StoreSettings::new(url);
+    settings.base = site.path("");
+    let store = Store::new(settings).map_err(|error| error.to_string())?;
+    store
+        .pending_migrations()
+        .await
+        .map(drop)
+        .map_err(|error| error.to_string())
+}
+
+#[tokio::test]
+async fn every_sslmode_means_what_it_means_to_libpq() {
+    let mut cluster = Cluster::temporary().await.unwrap();
+    let (url, site) = (cluster.url("postgres"), Site::at("", ""));
+    site.write("other.pem", Certificates::for_host("127.0.0.1").authority);
+    for (mode, works) in [
+        ("disable", true),
+        ("allow", true),
+        ("prefer", true),
+        ("require", false),
+        ("verify-full&sslrootcert=ca.pem", false),
+    ] {
+        assert_eq!(
+            connect(&site, format!("{url}?sslmode={mode}"))
+                .await
+                .is_ok(),
+            works,
+            "{mode} without TLS"
+        );
+    }
+
+    for (setting, contents) in [
+        ("ssl_cert_file", &*CERTIFICATES.certificate),
+        ("ssl_key_file", &CERTIFICATES.key),
+        ("hba_file", "hostssl all all 127.0.0.1/32 scram-sha-256"),
+    ] {
+        cluster.set(format!(
+            "{setting}={}",
+            cluster.write_file(setting, contents).unwrap().display()
+        ));
+    }
+    cluster.set("ssl=on");
+    cluster.start().await.unwrap();
+    // The certificate is for 127.0.0.1, so `localhost` is the wrong name.
+    for (host, options, failure) in [
+        ("127.0.0.1", "sslmode=disable", "no encryption"),
+        ("127.0.0.1", "sslmode=allow", ""),
+        ("127.0.0.1", "sslmode=prefer", ""),
+        ("localhost", "sslmode=require&channel_binding=require", ""),
+        (
+            "127.0.0.1",
+            "sslmode=require&sslrootcert=other.pem",
+            "invalid peer certificate",
+        ),
+        ("localhost", "sslmode=verify-ca&sslrootcert=ca.pem", ""),
+        (
+            "127.0.0.1",
+            "sslmode=verify-ca&sslrootcert=other.pem",
+            "invalid peer certificate",
+        ),
+        ("127.0.0.1", "sslmode=verify-ca", "needs sslrootcert"),
+        ("127.0.0.1", "sslmode=verify-full&sslrootcert=ca.pem", ""),
+        (
+            "127.0.0.1",
+            "sslmode=verify-full&sslrootcert=other.pem",
+            "invalid peer certificate",
+        ),
+        (
+            "localhost",
+            "sslmode=verify-full&sslrootcert=ca.pem",
+            "not valid for name",
+        ),
+        (
+            "127.0.0.1",
+            "sslrootcert=system",
+            "invalid peer certificate",
+        ),
+        (
+            "127.0.0.1",
+            "sslmode=verify-full&sslrootcert=absent.pem",
+            "cannot be read",
+        ),
+        (
+            "127.0.0.1",
+            "sslmode=require&password=wrong",
+            "password authentication failed",
+        ),
+        ("127.0.0.1", "sslmod=require", "sslmod"),
+    ] {
+        match connect(
+            &site,
+            format!("{}?{options}", url.replace("127.0.0.1", host)),
+        )
+        .await
+        {
+            Ok(()) => assert_eq!(failure, "", "{host} {options}"),
+            Err(error) => assert!(
+                !failure.is_empty() && error.contains(failure),
+                "{host} {options}: {error}"
+            ),
+        }
+    }
+
+    let node = Site::at(&format!("{url}?sslmode=verify-full&sslrootcert=ca.pem"), "")
+        .node()
+        .await;
+    assert_eq!(
+        node.token(&node.client(json!({})).await, "").await.status,
+        200
+    );
+}
+
+#[tokio::test]
+async fn of_several_hosts_the_writable_one_is_used_and_a_failover_is_followed() {
+    let (mut primary, mut standby) = (
+        Cluster::temporary().await.unwrap(),
+        Cluster::temporary().await.unwrap(),
+    );
+    standby.stop();
+    std::fs::remove_dir_all(standby.data_folder()).unwrap();
+    let mut backup = standby.command("pg_basebackup");
+    backup
+        .args([
+            "--write-recovery-conf",
+            "--checkpoint=fast",
+            "--no-sync",
+            "-d",
+            &primary.url("postgres"),
+            "-D",
+        ])
+        .arg(standby.data_folder());
+    finish(backup).await.success();
+    standby.start().await.unwrap();
+
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let hosts = format!(
+        "@{},127.0.0.1:{},",
+        silent.local_addr().unwrap(),
+        standby.port()
+    );
+    let url = primary.url("postgres").replace('@', &hosts)
+        + "?target_session_attrs=read-write&connect_timeout=1";
+    let node = Site::at(&url, "").node().await;
+    let id = node.scope(json!({"name": "a"})).await;
+    let client = node.client(json!({"scopes": ["a"]})).await;
+    assert_eq!(node.token(&client, "a").await.outcome(), "a for 300");
+
+    let replica = Site::at(
+        &primary.url("postgres").replace(
+            &format!(":{}/", primary.port()),
+            &format!(":{}/", standby.port()),
+        ),
+        "",
+    );
+    eventually("replication", async || {
+        replica
+            .try_sql("SELECT name FROM clients")
+            .await
+            .is_ok_and(|rows| rows.len() == 1)
+    })
+    .await;
+    primary.crash();
+    replica.sql("SELECT pg_promote()").await;
+    replica.sql("UPDATE scopes SET time_to_live = 77").await;
+    eventually("the new primary", async || {
+        node.token(&client, "a").await.outcome() == "a for 77"
+    })
+    .await;
+    node.edit_scope(&id, json!({"time_to_live": 66}))
+        .await
+        .data();
+    assert_eq!(replica.sql("SELECT time_to_live FROM scopes").await, ["66"]);
+}
+
+#[tokio::test]
+async fn a_listening_connection_that_would_hear_nothing_stops_the_start() {
+    let (site, other) = (
+        Site::new("[database]\nmax_stale = 2").await,
+        Site::new("").await,
+    );
+    let error = site
+        .try_node(&[("DATABASE__LISTEN_URL", &other.url)])
+        .await
+        .err()
+        .unwrap();
+    assert_contains(error, "LISTEN receives nothing");
+}

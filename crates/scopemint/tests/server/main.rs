@@ -1,0 +1,33 @@
+//! The whole server, against real PostgreSQL and over real HTTP on loopback.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::panic,
+    reason = "a test fails by panicking"
+)]
+
+mod assertions;
+mod audit;
+mod authorize;
+mod authorizers;
+mod caching;
+mod catalog_files;
+mod claims;
+mod configuration;
+mod dev;
+mod ephemeral;
+mod explain;
+mod graphql_clients;
+mod graphql_http;
+mod graphql_scopes;
+mod hosted_postgres;
+mod metadata;
+mod migrations;
+mod operations;
+mod outages;
+mod refresh;
+mod revocation;
+mod support;
+mod token_requests;
+mod upstream;
+mod webhooks;
