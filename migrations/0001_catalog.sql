@@ -96,7 +96,8 @@ DECLARE
     names text[];
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
-        SELECT jsonb_object_agg(name, is_prefix), array_agg(name) INTO gone, names FROM scopes;
+        SELECT jsonb_object_agg(name, is_prefix), array_agg(name) INTO gone, names
+        FROM scopes WHERE NOT kept ? name;
     ELSE
         SELECT jsonb_object_agg(name, is_prefix), array_agg(name) INTO gone, names
         FROM old_rows WHERE NOT kept ? name;

@@ -49,11 +49,12 @@ CREATE INDEX refresh_tokens_with_salt ON refresh_tokens (used_at) WHERE successo
 -- configured client, and so outlive a row of the same id.
 CREATE FUNCTION scopemint_end_grants() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT AS $$
+DECLARE
+    kept jsonb := coalesce(nullif(current_setting('scopemint.configured_clients', true), ''), '[]');
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
-        DELETE FROM grants WHERE client_id IN (SELECT client_id FROM clients);
-    ELSIF NOT coalesce(nullif(current_setting('scopemint.configured_clients', true), ''), '[]')::jsonb
-            ? OLD.client_id THEN
+        DELETE FROM grants WHERE client_id IN (SELECT client_id FROM clients) AND NOT kept ? client_id;
+    ELSIF NOT kept ? OLD.client_id THEN
         DELETE FROM grants WHERE client_id = OLD.client_id;
     END IF;
     RETURN NULL;

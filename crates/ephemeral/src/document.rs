@@ -58,9 +58,6 @@ impl<'a> Document<'a> {
         let declared = parse_scope(self.text("scope")?.unwrap_or("")).map_err(|e| e.to_string())?;
         client.default_scopes.clone_from(&config.default_scopes);
         if !declared.is_empty() {
-            client
-                .default_scopes
-                .retain(|value| declared.contains(&value.as_str()));
             client.declared_scopes = Some(declared.into_iter().map(str::to_owned).collect());
         }
         client.audiences.clone_from(&config.audiences);

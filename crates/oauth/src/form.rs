@@ -79,8 +79,16 @@ impl<'a> Form<'a> {
 const BAD_UTF8: &str = "the request is not valid UTF-8";
 
 pub(crate) fn decode(encoded: &str) -> Result<Cow<'_, str>, &'static str> {
-    if !encoded.bytes().any(|byte| matches!(byte, b'%' | b'+' | 0)) {
-        return Ok(Cow::Borrowed(encoded));
+    // One pass with no early exit, which is vectorised.
+    let (has_escape, has_plus) = encoded
+        .bytes()
+        .fold((false, false), |(escape, plus), byte| {
+            (escape | (byte == b'%') | (byte == 0), plus | (byte == b'+'))
+        });
+    match (has_escape, has_plus) {
+        (false, false) => return Ok(encoded.into()),
+        (false, true) => return Ok(encoded.replace('+', " ").into()),
+        (true, _) => {}
     }
     let mut decoded = Vec::with_capacity(encoded.len());
     let mut bytes = encoded.bytes();

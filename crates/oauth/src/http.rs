@@ -161,8 +161,9 @@ pub(crate) async fn form_body(
         }
         Err(Refusal::BodyTooLarge)
     };
-    let rest = Box::pin(tokio::time::timeout(timeout, rest)).await;
-    rest.map_err(|_| Refusal::BodyTimeout)?
+    Box::pin(tokio::time::timeout(timeout, rest))
+        .await
+        .map_err(|_| Refusal::BodyTimeout)?
 }
 
 pub(crate) fn is_form(request: &HttpRequest) -> bool {

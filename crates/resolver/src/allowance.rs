@@ -7,19 +7,27 @@ use arc_swap::ArcSwapOption;
 
 use crate::cache::Watch;
 use crate::configured::longest_first;
+use crate::names::fingerprint;
 use crate::{Client, Matched};
 
 /// A client together with what one resolver has worked out about it.
 pub struct KnownClient {
     client: Client,
+    /// Of a stored client: its stamp when the load began.
+    pub(crate) stamp: u64,
     pub(crate) allowance: ArcSwapOption<Allowance>,
 }
 
 impl KnownClient {
     /// For a client that comes from neither the settings nor the catalog.
     pub fn new(client: Client) -> Arc<Self> {
+        Self::stamped(client, 0)
+    }
+
+    pub(crate) fn stamped(client: Client, stamp: u64) -> Arc<Self> {
         Arc::new(Self {
             client,
+            stamp,
             allowance: ArcSwapOption::empty(),
         })
     }
@@ -49,8 +57,8 @@ impl std::fmt::Debug for KnownClient {
 /// An edit of a scope touches no client. Each allowance finds out by itself, from its `watch`,
 /// and is built again from the definition cache.
 pub(crate) struct Allowance {
-    /// Sorted by name.
-    scopes: Vec<Matched>,
+    /// Sorted by the fingerprints of their names, so that a search follows one pointer, not many.
+    scopes: Vec<(u64, Matched)>,
     /// Longest first.
     pub(crate) prefixes: Vec<Matched>,
     pub(crate) required: Vec<Matched>,
@@ -61,18 +69,32 @@ impl Allowance {
     pub(crate) fn new(mut scopes: Vec<Matched>, watch: Watch) -> Self {
         scopes.sort_by(|a, b| a.name.cmp(&b.name));
         scopes.dedup_by(|a, b| a.name == b.name);
-        let required = scopes.iter().filter(|scope| scope.required);
+        let prefixes = longest_first(scopes.iter());
+        let required = scopes
+            .iter()
+            .filter(|scope| scope.required)
+            .cloned()
+            .collect();
+        let mut scopes: Vec<_> = scopes
+            .into_iter()
+            .map(|scope| (fingerprint(&scope.name), scope))
+            .collect();
+        scopes.sort_by_key(|(key, _)| *key);
         Self {
-            prefixes: longest_first(scopes.iter()),
-            required: required.cloned().collect(),
             scopes,
+            prefixes,
+            required,
             watch,
         }
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
-        let found = self.scopes.binary_search_by_key(&name, |scope| &scope.name);
-        found.ok().map(|index| &self.scopes[index])
+        let wanted = fingerprint(name);
+        let rest = &self.scopes[self.scopes.partition_point(|(key, _)| *key < wanted)..];
+        let alike = rest.iter().take_while(|(key, _)| *key == wanted);
+        alike
+            .map(|(_, scope)| scope)
+            .find(|scope| scope.name == name)
     }
 
     pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
@@ -80,7 +102,11 @@ impl Allowance {
     }
 
     fn weight(&self) -> usize {
-        let all = self.scopes.iter().chain(&self.prefixes);
+        let all = self
+            .scopes
+            .iter()
+            .map(|(_, scope)| scope)
+            .chain(&self.prefixes);
         size_of::<Self>() + all.map(Matched::shared_weight).sum::<usize>()
     }
 }

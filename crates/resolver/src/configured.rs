@@ -1,7 +1,8 @@
 //! The configured part of the catalog, and rules 2 and 3: which definition a value means.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use crate::definition::{built_in, is_reserved};
 use crate::{Definition, Matched, Source};

@@ -22,8 +22,8 @@ impl Resolver {
                 // By address, not by id: an edited client must not share its old self's build.
                 let address = std::ptr::from_ref(client).addr();
                 let key = (address, self.caches.scope_stamps.latest());
-                let build = Box::pin(self.build_allowance(client));
-                self.allowance_builds.run(key, build).await?
+                // Cold paths are boxed, so that a warm request does not carry their state around.
+                Box::pin(self.allowance_builds.run(key, self.build_allowance(client))).await?
             }
         };
         if !allowance.watch.is_empty() {
@@ -62,16 +62,32 @@ impl Resolver {
             }
         }
 
-        if !under_prefix.is_empty() {
-            let names: Vec<_> = under_prefix.iter().map(|(_, p)| p.name.as_str()).collect();
-            let under = self.under_each(names).await?;
-            for ((place, prefix), under) in under_prefix.into_iter().zip(under) {
-                let value = values[place];
-                match under {
+        // Values of one prefix tend to stand together, and then share a lookup.
+        let mut loaded = Vec::new();
+        for run in under_prefix.chunk_by(|(_, a), (_, b)| a.name == b.name) {
+            let prefix = run[0].1;
+            let under = match self.caches.cached_under(&prefix.name)? {
+                Some(under) => under,
+                None => {
+                    if loaded.is_empty() {
+                        loaded = Box::pin(self.load_under(allowance)).await?;
+                    }
+                    let place = allowance
+                        .prefixes
+                        .iter()
+                        .position(|p| p.name == prefix.name);
+                    place
+                        .and_then(|place| loaded.get(place).cloned())
+                        .unwrap_or(Under::Crowded)
+                }
+            };
+            for &(place, _) in run {
+                match &under {
                     Under::Crowded => to_search.push(place),
-                    Under::Names(names) if self.is_shadowed(value, prefix, &names) => {}
+                    Under::Names(names) if self.is_shadowed(values[place], prefix, names) => {}
                     Under::Names(_) => {
-                        verdicts[place] = rules::permit(request, value, prefix.clone(), true);
+                        verdicts[place] =
+                            rules::permit(request, values[place], prefix.clone(), true);
                     }
                 }
             }
@@ -148,25 +164,23 @@ impl Resolver {
         if settings.database_scopes && !allowance.prefixes.is_empty() {
             // So that the first use of each prefix is warm too. A request that needs them meets
             // any error again, and one that does not should be served.
-            let prefixes: Vec<_> = allowance.prefixes.iter().map(|p| &*p.name).collect();
-            self.caches.under(&prefixes).await.ok();
+            self.load_under(&allowance).await.ok();
         }
-        client.allowance.store(Some(Arc::clone(&allowance)));
-        self.caches.reweigh_client(&client.id);
+        // A rebuild joins the same names again, so only the first build changes the weight much.
+        if client
+            .allowance
+            .swap(Some(Arc::clone(&allowance)))
+            .is_none()
+        {
+            self.caches.reweigh_client(&client.id);
+        }
         Ok(allowance)
     }
 
-    /// [`Caches::under`](crate::cache::Caches::under) for a list that may repeat a prefix.
-    async fn under_each(&self, prefixes: Vec<&str>) -> Result<Vec<Under>, Unavailable> {
-        if prefixes.len() == 1 {
-            return self.caches.under(&prefixes).await;
-        }
-        let mut distinct = prefixes.clone();
-        distinct.sort_unstable();
-        distinct.dedup();
-        let found = self.caches.under(&distinct).await?;
-        let of = |prefix: &&str| found[distinct.partition_point(|other| other < prefix)].clone();
-        Ok(prefixes.iter().map(of).collect())
+    /// What lies under each of the allowance's prefixes, in at most one query.
+    async fn load_under(&self, allowance: &Allowance) -> Result<Vec<Under>, Unavailable> {
+        let prefixes: Vec<_> = allowance.prefixes.iter().map(|p| &*p.name).collect();
+        self.caches.under(&prefixes).await
     }
 
     /// Whether the catalog holds a closer definition of `value` than `prefix`.

@@ -1,5 +1,7 @@
 //! Many scope names in little memory.
 
+use std::hash::BuildHasher;
+
 /// Scope names in byte order, each marked as ordinary or prefix, packed into one allocation.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct NameList {
@@ -73,4 +75,9 @@ impl Entry {
     fn name(self, text: &str) -> &str {
         &text[self.start..self.start + self.len as usize]
     }
+}
+
+/// A quick hash that is the same in every run. Only for where a collision costs a little time.
+pub(crate) fn fingerprint(name: &str) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(name)
 }

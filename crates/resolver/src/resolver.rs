@@ -1,6 +1,5 @@
 //! The entry point: the rules, with the caches and the authorizers around them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -19,7 +18,7 @@ pub struct Resolver {
     pub(crate) configured: Arc<Configured>,
     pub(crate) caches: Caches,
     pub(crate) allowance_builds: Flights<(usize, u64), Result<Arc<Allowance>, Unavailable>>,
-    clients: HashMap<String, Arc<KnownClient>>,
+    clients: foldhash::HashMap<String, Arc<KnownClient>>,
 }
 
 impl Resolver {
@@ -130,6 +129,7 @@ impl Resolver {
         if request.dry_run {
             Box::pin(self.identify(verdicts)).await?;
         }
+        rules::narrow_defaults(request, verdicts);
         rules::admit(settings, request, verdicts, &required)?;
 
         let is_final = !matches!(request.stage, Stage::BeforeSignIn);

@@ -60,6 +60,14 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
     Verdict::new(value, Some(scope), reason)
 }
 
+/// Rules 4 and 6: a default that the client's own document leaves out was never asked for.
+pub(crate) fn narrow_defaults(request: &Request<'_>, verdicts: &mut Vec<Verdict>) {
+    let is_unasked = || request.scope.is_none_or(|scope| scope.trim().is_empty());
+    if request.client.declared_scopes.is_some() && request.stage.held().is_none() && is_unasked() {
+        verdicts.retain(|verdict| verdict.reason != Reason::NotDeclared);
+    }
+}
+
 /// Rules 4, 5, 8 and 9: whatever can refuse a request before an authorizer is asked.
 pub(crate) fn admit(
     settings: &Settings,

@@ -23,17 +23,22 @@ pub enum MalformedScope {
 
 /// Splits on spaces, skips empty items, drops repeats and keeps the first order.
 pub fn parse_scope(scope: &str) -> Result<Vec<&str>, MalformedScope> {
+    // With no early exit this is vectorised, and only a bad request looks for the culprit.
+    let is_legal = scope
+        .bytes()
+        .fold(true, |all, byte| all & (byte == b' ' || is_legal(byte)));
+    if !is_legal && let Some(character) = scope.split(' ').find_map(illegal_character) {
+        return Err(MalformedScope::Character(character));
+    }
     let mut values = Vec::with_capacity(8);
-    let mut later = HashSet::new();
-    for value in scope.split(' ').filter(|value| !value.is_empty()) {
+    let mut later = None;
+    for value in scope.split_ascii_whitespace() {
         if value.len() > MAX_VALUE_BYTES {
             return Err(MalformedScope::ValueTooLong);
         }
-        if let Some(character) = illegal_character(value) {
-            return Err(MalformedScope::Character(character));
-        }
         let repeated = values.iter().take(SCAN_LIMIT).any(|seen| *seen == value)
-            || (values.len() >= SCAN_LIMIT && !later.insert(value));
+            || (values.len() >= SCAN_LIMIT
+                && !later.get_or_insert_with(HashSet::new).insert(value));
         if repeated {
             continue;
         }
@@ -49,5 +54,9 @@ pub fn parse_scope(scope: &str) -> Result<Vec<&str>, MalformedScope> {
 pub(crate) fn illegal_character(value: &str) -> Option<char> {
     value
         .chars()
-        .find(|character| !matches!(character, '!' | '#'..='[' | ']'..='~'))
+        .find(|character| !u8::try_from(*character).is_ok_and(is_legal))
+}
+
+fn is_legal(byte: u8) -> bool {
+    byte.is_ascii_graphic() & (byte != b'"') & (byte != b'\\')
 }

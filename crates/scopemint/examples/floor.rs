@@ -59,7 +59,7 @@ async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
         aud: "https://api.example.com",
         exp: now + 300,
         iat: now,
-        jti: random::encode(random::bytes::<16>()),
+        jti: random::token_id(),
         client_id: "client-000001",
         scope: &floor.scope,
     };

@@ -1,10 +1,11 @@
 //! Logs on standard error, one event a line, each with the id of the request that caused it.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 use std::fmt::{self, Write};
 
 use actix_web::dev::ServiceResponse;
 use actix_web::http::header::{HeaderMap, HeaderName, HeaderValue};
+use futures_util::TryFutureExt;
 use scopemint_tokens::random;
 use serde_json::Value;
 use tracing::field::{Field, Visit};
@@ -22,7 +23,7 @@ const MAX_ID_BYTES: usize = 64;
 
 tokio::task_local! {
     // Not a tracing span, whose fields would be formatted for every request, logged or not.
-    static REQUEST_ID: HeaderValue;
+    static REQUEST_ID: OnceCell<HeaderValue>;
 }
 
 pub(crate) fn start(log: &Log) {
@@ -44,8 +45,9 @@ pub(crate) fn filter(level: &str) -> Result<EnvFilter, &'static str> {
     Ok(EnvFilter::new(format!("{libraries},scopemint={level}")))
 }
 
-/// The `X-Request-Id` of a request: a proxy's if it is short and plain, else a new one.
-pub(crate) struct RequestId(HeaderValue);
+/// The `X-Request-Id` of a request: a proxy's if it is short and plain, else a new one that is
+/// made for the request's first event. A request that logs nothing needs none.
+pub(crate) struct RequestId(OnceCell<HeaderValue>);
 
 impl RequestId {
     pub(crate) fn of(headers: &HeaderMap) -> Self {
@@ -54,36 +56,27 @@ impl RequestId {
             (1..=MAX_ID_BYTES).contains(&id.len())
                 && bytes.all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(b))
         };
-        Self(
-            headers
-                .get(HEADER)
-                .filter(is_plain)
-                .cloned()
-                .unwrap_or_else(new_id),
-        )
+        let given = headers.get(HEADER).filter(is_plain).cloned();
+        Self(given.map_or_else(OnceCell::new, OnceCell::from))
     }
 
     /// Puts the id into every event of `work`, and into its response.
-    pub(crate) async fn around<E>(
+    pub(crate) fn around<E>(
         self,
         work: impl Future<Output = Result<ServiceResponse, E>>,
-    ) -> Result<ServiceResponse, E> {
-        let mut response = REQUEST_ID.scope(self.0.clone(), work).await?;
-        response.headers_mut().insert(HEADER, self.0);
-        Ok(response)
+    ) -> impl Future<Output = Result<ServiceResponse, E>> {
+        let label = |mut response: ServiceResponse| {
+            if let Some(id) = REQUEST_ID.with(|id| id.get().cloned()) {
+                response.headers_mut().insert(HEADER, id);
+            }
+            response
+        };
+        REQUEST_ID.scope(self.0, work.map_ok(label))
     }
 }
 
-/// Counts up from a random start: unique, and cheaper than fresh randomness.
 fn new_id() -> HeaderValue {
-    thread_local! {
-        static NEXT: Cell<u128> = Cell::new(u128::from_ne_bytes(random::bytes()));
-    }
-    let number = NEXT.replace(NEXT.get().wrapping_add(1));
-    let digits: [u8; 24] = std::array::from_fn(|place| {
-        b"0123456789abcdef"[(number >> (92 - 4 * place)) as usize & 15]
-    });
-    HeaderValue::from_bytes(&digits).unwrap_or(HeaderValue::from_static("none"))
+    HeaderValue::try_from(random::id()).unwrap_or(HeaderValue::from_static("none"))
 }
 
 struct Lines(LogFormat);
@@ -102,7 +95,7 @@ where
     ) -> fmt::Result {
         let mut fields = Fields(Vec::new());
         event.record(&mut fields);
-        let id = REQUEST_ID.try_with(|id| id.to_str().unwrap_or("").to_owned());
+        let id = REQUEST_ID.try_with(|id| id.get_or_init(new_id).to_str().unwrap_or("").to_owned());
         fields.0.extend(id.ok().map(|id| ("request_id", id.into())));
         let mut time = String::new();
         SystemTime.format_time(&mut Writer::new(&mut time))?;

@@ -49,7 +49,7 @@ impl Serialize for Payload<'_> {
         }
         claims.serialize_entry("exp", &expiry)?;
         claims.serialize_entry("iat", &token.issued_at)?;
-        claims.serialize_entry("jti", &random::encode(random::bytes::<16>()))?;
+        claims.serialize_entry("jti", &random::token_id())?;
         claims.serialize_entry("client_id", &token.client.id)?;
         if let Some(instance) = token
             .client

@@ -1,5 +1,7 @@
 //! Random values, and values derived from them.
 
+use std::cell::RefCell;
+
 use aws_lc_rs::{constant_time, digest, hmac};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -23,6 +25,20 @@ pub fn token() -> String {
 /// 128 random bits in hexadecimal, which no command line mistakes for a flag.
 pub fn id() -> String {
     format!("{:032x}", u128::from_be_bytes(bytes()))
+}
+
+/// A `jti`: 128 random bits. It is no secret, so many are drawn at once, which costs little more
+/// than drawing one.
+pub fn token_id() -> String {
+    thread_local! {
+        static DRAWN: RefCell<Vec<[u8; 16]>> = const { RefCell::new(Vec::new()) };
+    }
+    DRAWN.with_borrow_mut(|drawn| {
+        if drawn.is_empty() {
+            drawn.extend(bytes::<1024>().as_chunks().0);
+        }
+        encode(drawn.pop().unwrap_or_else(bytes))
+    })
 }
 
 /// The form in which a random token is stored.

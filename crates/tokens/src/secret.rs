@@ -3,6 +3,8 @@
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use argon2::{Argon2, Params};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use scopemint_resolver::SecretHash;
 
 use crate::random;
@@ -57,7 +59,9 @@ pub(crate) fn slow_hash(secret: &str) -> Option<SecretHash> {
 /// `None` when the hash is a slow one.
 pub(crate) fn verify_fast(hash: &SecretHash, secret: &str) -> Option<bool> {
     let digest = hash.0.strip_prefix(SHA256_TAG)?;
-    Some(random::same(digest, random::encode(random::sha256(secret))))
+    let mut encoded = [0; 43];
+    let written = URL_SAFE_NO_PAD.encode_slice(random::sha256(secret), &mut encoded);
+    Some(written.is_ok() && random::same(digest, encoded))
 }
 
 /// The caps hold here too, because plain SQL can store any hash.

@@ -9,6 +9,7 @@ use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 use scopemint_resolver::SecretHash;
 use tokio::sync::{Mutex, Semaphore};
+use tokio::time::timeout;
 
 use crate::{random, secret};
 
@@ -70,8 +71,11 @@ impl SecretChecker {
             }
         }
         for (hash, secret) in unsettled {
-            let checked = tokio::time::timeout(LONGEST_WAIT, self.verify_slowly(hash, secret));
-            if Box::pin(checked).await.map_err(|_| Busy)?? {
+            // Boxed, so that the quick path does not carry this state around.
+            if Box::pin(timeout(LONGEST_WAIT, self.verify_slowly(hash, secret)))
+                .await
+                .map_err(|_| Busy)??
+            {
                 return Ok(true);
             }
         }
@@ -82,7 +86,7 @@ impl SecretChecker {
     pub async fn hash(&self, secret: &str) -> Result<SecretHash, Busy> {
         let secret = secret.to_owned();
         let hashed = self.run(move || secret::slow_hash(&secret));
-        let hashed = tokio::time::timeout(LONGEST_WAIT, hashed).await;
+        let hashed = timeout(LONGEST_WAIT, hashed).await;
         hashed.map_err(|_| Busy)??.ok_or(Busy)
     }
 

@@ -155,7 +155,8 @@ impl ClientEntry {
             name: (client.name != client.id).then_some(client.name),
             client_id: client.id,
             description: client.description,
-            status: Some(client.status),
+            // Or the next routine apply of this file would undo a disabling.
+            status: Some(client.status).filter(|status| *status != ClientStatus::Active),
             public: (!is_shown).then_some(is_public),
             secret: None,
             secret_file: None,

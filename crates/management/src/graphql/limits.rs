@@ -1,8 +1,12 @@
 //! Bounds on a GraphQL document, checked before the engine's own validation, which recurses on
 //! nesting and expands every fragment each time it is spread.
 
+use std::collections::HashMap;
+
 use async_graphql::parser::parse_query;
 use async_graphql::parser::types::{ExecutableDocument, Selection, SelectionSet};
+use async_graphql::{Name, Variables};
+use async_graphql_value::Value;
 
 /// Fields times rows. A field that can hold 64 KiB counts 50, which bounds an answer's size.
 pub(crate) const MAX_COMPLEXITY: usize = 250_000;
@@ -11,11 +15,14 @@ pub(crate) const MAX_NESTING: usize = 64;
 /// The standard introspection query needs 15.
 const MAX_DEPTH: usize = 20;
 const MAX_SELECTIONS: usize = 5000;
+const MAX_TYPE_NAMES: usize = 50;
+const MAX_ALIAS_BYTES: usize = 64;
+const MAX_ARGUMENT_BYTES: usize = 16 << 20;
 /// Introspection's lists multiply each other. The standard query nests none of them.
 const MAX_NESTED_TYPE_LISTS: usize = 2;
 const TYPE_LISTS: [&str; 4] = ["fields", "inputFields", "interfaces", "possibleTypes"];
 
-pub(crate) fn parse(query: &str) -> Result<ExecutableDocument, String> {
+pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocument, String> {
     check_brackets(query.as_bytes())?;
     let document = parse_query(query).map_err(|error| {
         // The parser's text quotes the line, which may hold a secret.
@@ -33,10 +40,22 @@ pub(crate) fn parse(query: &str) -> Result<ExecutableDocument, String> {
             None => cause.to_owned(),
         }
     })?;
+    let definitions = document
+        .operations
+        .iter()
+        .flat_map(|(_, o)| &o.node.variable_definitions);
+    let defaults = definitions.filter_map(|d| Some((&d.node.name.node, d.node.default_value()?)));
     let mut walk = Walk {
         document: &document,
+        variable_bytes: HashMap::new(),
         selections: 0,
+        aliased_type_names: 0,
+        argument_bytes: 0,
     };
+    for (name, value) in defaults.chain(variables.iter()) {
+        let bytes = walk.bytes(&value.clone().into_value());
+        *walk.variable_bytes.entry(name).or_default() += bytes;
+    }
     let operations = document
         .operations
         .iter()
@@ -56,7 +75,10 @@ pub(crate) fn without_values(message: &str) -> String {
 
 struct Walk<'a> {
     document: &'a ExecutableDocument,
+    variable_bytes: HashMap<&'a Name, usize>,
     selections: usize,
+    aliased_type_names: usize,
+    argument_bytes: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -83,6 +105,7 @@ impl Walk<'_> {
                     "the query is too complex: the limit is {MAX_SELECTIONS} selections"
                 ));
             }
+            self.weigh(&selection.node)?;
             let mut inner = level;
             inner.nesting += 1;
             let set = match &selection.node {
@@ -103,6 +126,53 @@ impl Walk<'_> {
             self.visit(&set.node, inner)?;
         }
         Ok(())
+    }
+
+    /// Counts what the engine copies for each use or each row, and leaves out of its complexity.
+    fn weigh(&mut self, selection: &Selection) -> Result<(), String> {
+        let mut arguments: Vec<_> = selection
+            .directives()
+            .iter()
+            .flat_map(|d| &d.node.arguments)
+            .collect();
+        if let Selection::Field(field) = selection {
+            arguments.extend(&field.node.arguments);
+            self.aliased_type_names +=
+                usize::from(field.node.name.node == "__typename" && field.node.alias.is_some());
+            if field.node.response_key().node.len() > MAX_ALIAS_BYTES {
+                return Err(format!("an alias has at most {MAX_ALIAS_BYTES} bytes"));
+            }
+        }
+        self.argument_bytes += arguments
+            .iter()
+            .map(|(_, value)| self.bytes(&value.node))
+            .sum::<usize>();
+        if self.argument_bytes > MAX_ARGUMENT_BYTES {
+            return Err(
+                "the query is too complex: with its variables filled in, it passes 16 MiB".into(),
+            );
+        }
+        match self.aliased_type_names > MAX_TYPE_NAMES {
+            true => Err(format!(
+                "the query is too complex: the limit is {MAX_TYPE_NAMES} aliases of __typename"
+            )),
+            false => Ok(()),
+        }
+    }
+
+    fn bytes(&self, value: &Value) -> usize {
+        size_of::<Value>()
+            + match value {
+                Value::Variable(name) => self.variable_bytes.get(name).copied().unwrap_or(0),
+                Value::String(text) => text.len(),
+                Value::Enum(name) => name.len(),
+                Value::List(items) => items.iter().map(|item| self.bytes(item)).sum(),
+                Value::Object(fields) => fields
+                    .iter()
+                    .map(|(name, field)| name.len() + self.bytes(field))
+                    .sum(),
+                _ => 0,
+            }
     }
 }
 

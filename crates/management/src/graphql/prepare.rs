@@ -11,7 +11,7 @@ use async_graphql::parser::types::{
     SelectionSet,
 };
 use async_graphql::{Name, Positioned, Request, Variables};
-use async_graphql_value::Value;
+use async_graphql_value::{ConstValue, Value};
 
 use super::limits;
 
@@ -26,7 +26,7 @@ pub(crate) fn prepare(
     let ExecutableDocument {
         operations,
         fragments,
-    } = limits::parse(query)?;
+    } = limits::parse(query, &variables)?;
     let mut operation = match (operations, name) {
         (DocumentOperations::Single(only), None) => Some(only),
         (DocumentOperations::Multiple(all), None) if all.len() == 1 => all.into_values().next(),
@@ -44,6 +44,11 @@ pub(crate) fn prepare(
     for definition in definitions.iter().map(|definition| &definition.node) {
         let name = &definition.name.node;
         match &definition.default_value {
+            _ if variables.get(name) == Some(&ConstValue::Null)
+                && !definition.var_type.node.nullable =>
+            {
+                return Err(format!("the variable ${name} must not be null"));
+            }
             _ if variables.contains_key(name) => {}
             Some(default) => drop(variables.insert(name.clone(), default.node.clone())),
             None if definition.var_type.node.nullable => drop(pruner.absent.insert(name.clone())),

@@ -1,6 +1,7 @@
 //! The database's part of the catalog, as seen through the caches.
 
 mod freshness;
+mod recent;
 mod shelf;
 mod stamps;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use self::freshness::Freshness;
+use self::recent::Recent;
 pub use self::shelf::CacheStats;
 use self::shelf::Shelf;
 use self::stamps::Stamps;
@@ -39,6 +41,7 @@ pub(crate) struct Caches {
     pub(crate) scope_stamps: Stamps,
     prefix_stamps: Stamps,
     listing_version: AtomicU64,
+    recent: Recent,
     clients: Shelf<Arc<KnownClient>>,
     definitions: Shelf<Matched>,
     prefixes: Shelf<Under>,
@@ -64,8 +67,9 @@ impl Caches {
             scope_stamps: Stamps::default(),
             prefix_stamps: Stamps::default(),
             listing_version: AtomicU64::new(0),
-            clients: Shelf::new("clients", share(7), |client| client.total_weight()),
-            definitions: Shelf::new("definitions", share(3), |scope| scope.weight()),
+            recent: Recent::new(share(3)),
+            clients: Shelf::new("clients", share(5), |client| client.total_weight()),
+            definitions: Shelf::new("definitions", share(2), |scope| scope.weight()),
             prefixes: Shelf::new("prefixes", share(4), |under| match under {
                 Under::Names(names) => names.weight(),
                 Under::Crowded => 0,
@@ -102,17 +106,25 @@ impl Caches {
     pub(crate) async fn client(&self, id: &str) -> Result<Option<Arc<KnownClient>>, Unavailable> {
         self.freshness.check()?;
         let stamp = self.client_stamps.of(id);
+        if let Some(client) = self.recent.get(id, stamp) {
+            self.clients.count_hit();
+            return Ok(Some(client));
+        }
         if let Some(cached) = self.clients.hit(id, stamp) {
+            if let Some(client) = &cached {
+                self.recent
+                    .offer(client, self.clients.hits().is_multiple_of(61));
+            }
             return Ok(cached);
         }
         let load = |_| async {
             let client = self.catalog.client(id).await?.map(|mut client| {
                 client.kind = ClientKind::Database;
-                KnownClient::new(client)
+                KnownClient::stamped(client, stamp)
             });
             Ok(vec![client])
         };
-        let mut found = self.clients.fetch(&[id], |_| stamp, load).await?;
+        let mut found = Box::pin(self.clients.fetch(&[id], |_| stamp, load)).await?;
         Ok(found.pop().flatten())
     }
 
@@ -129,6 +141,15 @@ impl Caches {
         let stamp_of = |name: &str| self.scope_stamps.of(name);
         let found = self.definitions.fetch(names, stamp_of, load).await?;
         Ok(found.into_iter().flatten().collect())
+    }
+
+    /// [`Self::under`] for one prefix, if that needs no query.
+    pub(crate) fn cached_under(&self, prefix: &str) -> Result<Option<Under>, Unavailable> {
+        self.freshness.check()?;
+        Ok(self
+            .prefixes
+            .hit(prefix, self.prefix_stamps.of(prefix))
+            .flatten())
     }
 
     /// What lies under each prefix, in order, less what the configuration hides.

@@ -1,5 +1,6 @@
 //! One moka cache of stamped entries, with batched and merged loads.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -28,8 +29,8 @@ type Loaded<V> = Result<Arc<[Option<V>]>, Unavailable>;
 
 pub(crate) struct Shelf<V> {
     name: &'static str,
-    known: Cache<Arc<str>, (u64, V)>,
-    /// Apart, so that made-up keys cannot evict real ones.
+    known: Cache<Arc<str>, (u64, V), foldhash::quality::RandomState>,
+    /// Apart, so that made-up keys cannot evict real ones, and with the stronger default hasher.
     unknown: Cache<Arc<str>, (u64, ())>,
     /// Keyed by stamp too: a request that follows a change never joins a load from before it.
     flights: Flights<(String, u64), Loaded<V>>,
@@ -54,8 +55,16 @@ impl<V: Clone + Send + Sync + 'static> Shelf<V> {
     /// The cached answer for `key`: `Some(None)` when it is known not to exist.
     pub(crate) fn hit(&self, key: &str, stamp: u64) -> Option<Option<V>> {
         let found = self.peek(key, stamp)?;
-        self.hits.fetch_add(1, Relaxed);
+        self.count_hit();
         Some(found)
+    }
+
+    pub(crate) fn count_hit(&self) {
+        self.hits.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn hits(&self) -> u64 {
+        self.hits.load(Relaxed)
     }
 
     /// The value of each key, with at most one call of `load`, which answers for the keys that
@@ -87,7 +96,7 @@ impl<V: Clone + Send + Sync + 'static> Shelf<V> {
 
         self.misses.fetch_add(missing.len() as u64, Relaxed);
         let newest = stamps.iter().copied().max().unwrap_or(0);
-        let loading = Box::pin(self.load(&missing, &stamps, load));
+        let loading = self.load(&missing, &stamps, load);
         let loaded = self
             .flights
             .run((missing.join("\0"), newest), loading)
@@ -110,7 +119,7 @@ impl<V: Clone + Send + Sync + 'static> Shelf<V> {
         self.unknown.run_pending_tasks();
         CacheStats {
             name: self.name,
-            hits: self.hits.load(Relaxed),
+            hits: self.hits(),
             misses: self.misses.load(Relaxed),
             loads: self.loads.load(Relaxed),
             entries: self.known.entry_count() + self.unknown.entry_count(),
@@ -156,10 +165,13 @@ impl<V: Clone + Send + Sync + 'static> Shelf<V> {
     }
 }
 
-fn bounded<V: Clone + Send + Sync + 'static>(
+fn bounded<
+    V: Clone + Send + Sync + 'static,
+    S: BuildHasher + Clone + Default + Send + Sync + 'static,
+>(
     bytes: u64,
     weigh: fn(&V) -> usize,
-) -> Cache<Arc<str>, (u64, V)> {
+) -> Cache<Arc<str>, (u64, V), S> {
     Cache::builder()
         .max_capacity(bytes)
         // The default policy may turn a new entry away, and its client would never become warm.
@@ -167,5 +179,5 @@ fn bounded<V: Clone + Send + Sync + 'static>(
         .weigher(move |key: &Arc<str>, (_, value): &(u64, V)| {
             u32::try_from(ENTRY_OVERHEAD + key.len() + weigh(value)).unwrap_or(u32::MAX)
         })
-        .build()
+        .build_with_hasher(S::default())
 }

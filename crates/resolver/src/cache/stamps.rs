@@ -5,7 +5,6 @@
 //! finish whenever it likes: what it puts back is never served. Keys share a fixed number of
 //! slots, so the memory is constant, and a collision costs one needless load.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 
@@ -97,5 +96,5 @@ impl Watch {
 }
 
 fn slot(key: &str) -> u16 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(key) as u16
+    crate::names::fingerprint(key) as u16
 }

@@ -37,6 +37,23 @@ fn editing_a_scope_sends_none_of_its_clients_back_to_the_catalog() {
 }
 
 #[test]
+fn a_busy_client_is_never_served_from_before_its_edit_nor_as_another() {
+    let world = World::new([], |_| ());
+    let ids: Vec<_> = (0..1000).map(|n| format!("c{n}")).collect();
+    for name in ["first", "second"] {
+        for id in &ids {
+            let mut edited = client(id, ClientKind::Database, &[]);
+            edited.name = name.into();
+            world.add(edited);
+        }
+        for id in ids.iter().cycle().take(3000) {
+            let found = world.client(id);
+            assert_eq!((&found.id, &*found.name), (id, name));
+        }
+    }
+}
+
+#[test]
 fn unknown_clients_are_bounded_and_evict_no_real_one() {
     let world = World::new([scope("a")], |settings| settings.cache_bytes = 1 << 20);
     world.ask(&world.add(stored_client(&["a"])), "a").unwrap();

@@ -258,3 +258,15 @@ fn the_listing_is_sorted_and_follows_overrides() {
     ];
     assert_eq!(listing.iter().collect::<Vec<_>>(), expected);
 }
+
+#[test]
+fn a_documents_scope_narrows_the_defaults_by_value_or_by_prefix() {
+    let stored = [scope("a"), scope("b"), scope("t:").prefix()].map(for_ephemeral);
+    let world = World::new(stored, |settings| settings.ephemeral.database_scopes = true);
+    let mut data = client("https://a.example/c", ClientKind::Ephemeral, &[]);
+    data.default_scopes = vec!["a".into(), "b".into(), "t:1".into()];
+    data.declared_scopes = Some(vec!["b".into(), "t:".into()]);
+    let client = KnownClient::new(data);
+    assert_eq!(world.ask(&client, ""), token("b t:1", 300));
+    assert_eq!(world.ask(&client, "a b"), not_allowed("a"));
+}

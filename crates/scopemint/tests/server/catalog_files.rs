@@ -107,7 +107,9 @@ async fn apply_shows_makes_audits_and_announces_its_changes_and_a_second_makes_n
     })
     .await;
 
+    let exported = site.cli(&["export"]).await.success();
     node.set_status(&shop, "INACTIVE").await.data();
+    apply(site, exported, &[]).await.success();
     let output = apply(
         site,
         edited.replace("name = 'Shop'", "secret = 'another'"),

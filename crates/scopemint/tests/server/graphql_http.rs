@@ -209,6 +209,19 @@ async fn oversized_documents_are_refused_and_the_server_lives_on() {
             "too complex",
         ),
         (format!("{{ {pages} }}"), "too complex"),
+        (
+            format!(
+                "query($v: String = \"{}\") {{ databaseClients(tags: [{}]) {{ totalCount }} }}",
+                "x".repeat(100_000),
+                "$v ".repeat(1000)
+            ),
+            "too complex",
+        ),
+        (format!("{{ {}: __typename }}", "a".repeat(65)), "alias"),
+        (
+            format!("{{ {} }}", "a: __typename ".repeat(51)),
+            "too complex",
+        ),
     ] {
         let reply = node.graphql(&query).await;
         assert!(
@@ -293,6 +306,12 @@ async fn a_variable_that_is_not_sent_is_an_omitted_field() {
     assert_contains(
         run(update.replace("$v: Long", "$v: Long!")).await.body,
         "$v is required",
+    );
+    assert_contains(
+        run(update.replace("$tags: [String!]", "$tags: [String!]!"))
+            .await
+            .body,
+        "$tags must not be null",
     );
 }
 
