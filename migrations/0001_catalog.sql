@@ -63,8 +63,8 @@ CREATE TABLE clients (
 CREATE INDEX clients_by_scope ON clients USING gin (scopes);
 CREATE INDEX clients_by_tag ON clients USING gin (tags);
 
-CREATE FUNCTION scopemint_before_update() RETURNS trigger LANGUAGE plpgsql
-SET search_path FROM CURRENT AS $$
+-- It runs for every row, so it names nothing that would need a search_path to be set.
+CREATE FUNCTION scopemint_before_update() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     IF TG_TABLE_NAME = 'scopes' THEN
         IF NEW.name <> OLD.name OR NEW.id <> OLD.id THEN
@@ -77,7 +77,7 @@ BEGIN
     END IF;
     IF NEW IS DISTINCT FROM OLD THEN
         NEW.version := OLD.version + 1;
-        NEW.last_modified := scopemint_now();
+        NEW.last_modified := floor(extract(epoch FROM clock_timestamp()));
     END IF;
     RETURN NEW;
 END $$;

@@ -8,8 +8,9 @@ CREATE TABLE audit_events (
     action text NOT NULL CHECK (action IN ('create', 'update', 'delete')),
     kind text NOT NULL CHECK (kind IN ('scope', 'client', 'grant')),
     target text COLLATE "C" NOT NULL,
-    before jsonb,
-    after jsonb
+    -- Not jsonb, which takes several times as long to build; nothing searches inside them.
+    before json,
+    after json
 );
 CREATE INDEX audit_events_by_target ON audit_events (target, id);
 CREATE INDEX audit_events_by_time ON audit_events (at);
@@ -33,7 +34,7 @@ SET search_path FROM CURRENT AS $$
 DECLARE
     is_scope boolean := TG_TABLE_NAME = 'scopes';
     key text := CASE WHEN is_scope THEN 'name' ELSE 'client_id' END;
-    shown text := CASE WHEN is_scope THEN 'to_jsonb(%1$s)' ELSE $sql$
+    shown text := CASE WHEN is_scope THEN 'to_json(%1$s)' ELSE $sql$
         to_jsonb(%1$s) || jsonb_build_object(
             'primary_verifier', scopemint_shown_verifier(%1$s.primary_verifier),
             'secondary_verifier', scopemint_shown_verifier(%1$s.secondary_verifier)) $sql$ END;
@@ -45,12 +46,12 @@ BEGIN
     -- EXECUTE plans anew: a plan kept from a one-row statement is quadratic on a large one.
     EXECUTE 'INSERT INTO audit_events (actor, kind, action, target, before, after) SELECT $1, $2, '
         || CASE TG_OP
-            WHEN 'INSERT' THEN format('''create'', %I, NULL, %s FROM new_rows n',
+            WHEN 'INSERT' THEN format('''create'', %I, NULL, (%s)::json FROM new_rows n',
                 key, format(shown, 'n'))
-            WHEN 'UPDATE' THEN format('''update'', %1$I, %2$s, %3$s FROM new_rows n '
-                'JOIN old_rows o USING (%1$I) WHERE n.version <> o.version',
+            WHEN 'UPDATE' THEN format('''update'', %1$I, (%2$s)::json, (%3$s)::json '
+                'FROM new_rows n JOIN old_rows o USING (%1$I) WHERE n.version <> o.version',
                 key, format(shown, 'o'), format(shown, 'n') || rotated)
-            ELSE format('''delete'', %I, %s, NULL FROM %I o', key, format(shown, 'o'),
+            ELSE format('''delete'', %I, (%s)::json, NULL FROM %I o', key, format(shown, 'o'),
                 CASE TG_OP WHEN 'DELETE' THEN 'old_rows' ELSE TG_TABLE_NAME END)
         END
     USING scopemint_actor(), CASE WHEN is_scope THEN 'scope' ELSE 'client' END;

@@ -241,7 +241,7 @@ impl Edit<'_> {
             "WITH revoked AS (DELETE {GRANTS} RETURNING *)
              INSERT INTO audit_events (actor, action, kind, target, before)
              SELECT scopemint_actor(), 'delete', 'grant', client_id,
-                jsonb_build_object('id', id, 'client_id', client_id, 'subject', subject)
+                json_build_object('id', id, 'client_id', client_id, 'subject', subject)
              FROM revoked RETURNING true"
         );
         let (id, subject, client) = filter.parameters();

@@ -272,11 +272,11 @@ async fn write(
         done += rows;
         progress(done, plan.count());
     };
-    for batch in plan.scopes.created.chunks(BATCH) {
+    for batch in by_name(plan.scopes.created.clone()).chunks(BATCH) {
         advance(edit.insert_scopes(batch).await?.len());
     }
-    for batch in plan.scopes.updated.chunks(BATCH) {
-        advance(edit.update_scopes(&new_sides(batch)).await?.len());
+    for batch in by_name(new_sides(&plan.scopes.updated)).chunks(BATCH) {
+        advance(edit.update_scopes(batch).await?.len());
     }
     for batch in plan.clients.created.chunks(BATCH) {
         advance(edit.insert_clients(batch).await?.len());
@@ -293,6 +293,12 @@ async fn write(
         advance(plan.scopes.deleted.len());
     }
     Ok(())
+}
+
+/// In the order of the indexes, which is the quickest to write.
+fn by_name(mut scopes: Vec<Definition>) -> Vec<Definition> {
+    scopes.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+    scopes
 }
 
 fn new_sides<T: Clone>(pairs: &[(T, T)]) -> Vec<T> {
