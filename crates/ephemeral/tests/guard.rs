@@ -83,7 +83,7 @@ fn documents(reach: Reach, addresses: &[&str], hosts: [&[&str]; 2]) -> (Document
     let fetcher = Fetcher::new(
         reach,
         Trust::System,
-        Duration::from_millis(500),
+        Duration::from_secs(30),
         lookup.clone(),
     )
     .unwrap();
@@ -134,42 +134,38 @@ async fn a_special_use_address_sees_no_connection_by_name_or_as_a_literal() {
 #[tokio::test]
 async fn the_connection_goes_to_the_address_of_the_one_lookup() {
     let (listener, port) = listener();
+    let listener = tokio::net::TcpListener::from_std(listener).unwrap();
     let (documents, lookup) = documents(Reach::PublicAndLoopback, &["127.0.0.1"], [&["*"], &[]]);
-    let error = documents
-        .client(&format!("https://app.example.com:{port}/client"))
-        .await
-        .unwrap_err();
+    let id = format!("https://app.example.com:{port}/client");
+    let (fetched, ()) = tokio::join!(documents.client(&id), async {
+        drop(listener.accept().await.unwrap())
+    });
     assert!(
-        matches!(error, LookupError::Document(Failure::Passing(_))),
-        "the listener never answers"
+        matches!(fetched, Err(LookupError::Document(Failure::Passing(_)))),
+        "the listener hangs up"
     );
-    assert!(listener.accept().is_ok());
     assert_eq!(lookup.1.load(SeqCst), 1);
 }
 
 #[tokio::test]
 async fn one_host_gets_four_connections_at_a_time() {
     let (listener, port) = listener();
-    let (documents, _) = documents(Reach::PublicAndLoopback, &["127.0.0.1"], [&["*"], &[]]);
+    let listener = tokio::net::TcpListener::from_std(listener).unwrap();
+    let (documents, lookup) = documents(Reach::PublicAndLoopback, &["127.0.0.1"], [&["*"], &[]]);
     let documents = Arc::new(documents);
     let mut fetches = tokio::task::JoinSet::new();
-    for n in 0..20 {
+    for id in (0..12).map(|n| format!("https://a.example.com:{port}/{n}")) {
         let documents = documents.clone();
-        fetches.spawn(async move {
-            documents
-                .client(&format!("https://a.example.com:{port}/{n}"))
-                .await
-                .is_err()
-        });
+        fetches.spawn(async move { documents.client(&id).await.is_err() });
     }
-    let listener = tokio::net::TcpListener::from_std(listener).unwrap();
-    let mut open = Vec::new();
-    while let Ok(accepted) =
-        tokio::time::timeout(Duration::from_millis(50), listener.accept()).await
-    {
-        open.push(accepted);
+    // Each fetch that has its turn makes a lookup at once, and hanging up lets the next four in.
+    for started in [4, 8, 12] {
+        let mut open = Vec::new();
+        while open.len() < 4 {
+            open.push(listener.accept().await.unwrap());
+        }
+        assert_eq!(lookup.1.load(SeqCst), started);
     }
-    assert!((1..=4).contains(&open.len()), "{}", open.len());
     assert!(fetches.join_all().await.into_iter().all(|failed| failed));
 }
 

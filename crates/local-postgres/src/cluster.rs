@@ -67,11 +67,10 @@ impl Cluster {
             true => std::env::temp_dir(),
             false => PathBuf::from("/tmp"),
         };
-        let installation = INSTALLATION.get_or_try_init(|| async {
-            let cache = base.join(format!("scopemint-postgres-{}", nix::unistd::geteuid()));
-            Installation::find_or_download(&crate::reachable_folder(&cache)?, None).await
-        });
-        let installation = installation.await?.clone();
+        let installation = INSTALLATION
+            .get_or_try_init(Installation::for_tests)
+            .await?
+            .clone();
         let folder = tempfile::Builder::new()
             .prefix("scopemint-cluster-")
             .tempdir_in(base);

@@ -55,6 +55,19 @@ impl Installation {
         })
     }
 
+    /// An installed PostgreSQL, else one in the user's cache folder. Not in the shared temporary
+    /// folder, where somebody else could have put programs or links under that name.
+    pub(crate) async fn for_tests() -> Result<Self, Error> {
+        if let Some(installed) = candidates().iter().find_map(|folder| Self::at(folder)) {
+            return Ok(installed);
+        }
+        let cache = std::env::home_dir()
+            .unwrap_or_default()
+            .join(".cache/scopemint");
+        std::fs::create_dir_all(&cache).map_err(Error::during("create a cache folder"))?;
+        Self::find_or_download(&crate::reachable_folder(&cache.join("postgres"))?, None).await
+    }
+
     /// The path of one of its programs, such as `pg_basebackup`.
     pub fn program(&self, name: &str) -> PathBuf {
         self.bin.join(name)

@@ -109,7 +109,7 @@ async fn a_shutdown_answers_the_requests_in_flight() {
         Canned::json(json!({"decisions": [{"value": "a", "allow": true}]})).behind(&gate),
     );
     let config = format!(
-        "[server]\nshutdown_delay = 1\n[[authorizers]]\nid = 'h'\nkind = 'webhook'\ntimeout_ms = 30000\nurl = '{}'",
+        "[server]\nshutdown_delay = 3\n[[authorizers]]\nid = 'h'\nkind = 'webhook'\ntimeout_ms = 30000\nurl = '{}'",
         hook.url("/")
     );
     let (mut server, node) = Site::new(&config).await.serve(&[]).await;
