@@ -34,7 +34,7 @@ impl KnownClient {
 
     pub(crate) fn total_weight(&self) -> usize {
         let allowance = self.allowance.load();
-        self.client.weight() + allowance.as_ref().map_or(0, |allowance| allowance.weight())
+        self.client.weight() + allowance.as_ref().map_or(0, |allowance| allowance.weight)
     }
 }
 
@@ -63,12 +63,15 @@ pub(crate) struct Allowance {
     pub(crate) prefixes: Vec<Matched>,
     pub(crate) required: Vec<Matched>,
     pub(crate) watch: Watch,
+    /// Its share of the memory when it was built. Never zero.
+    pub(crate) weight: usize,
 }
 
 impl Allowance {
     pub(crate) fn new(mut scopes: Vec<Matched>, watch: Watch) -> Self {
         scopes.sort_by(|a, b| a.name.cmp(&b.name));
         scopes.dedup_by(|a, b| a.name == b.name);
+        let shares: usize = scopes.iter().map(Matched::shared_weight).sum();
         let prefixes = longest_first(scopes.iter());
         let required = scopes
             .iter()
@@ -81,6 +84,7 @@ impl Allowance {
             .collect();
         scopes.sort_by_key(|(key, _)| *key);
         Self {
+            weight: size_of::<Self>() + shares + size_of_val(&*prefixes),
             scopes,
             prefixes,
             required,
@@ -99,14 +103,5 @@ impl Allowance {
 
     pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
         self.prefixes.iter().find(|prefix| prefix.covers(value))
-    }
-
-    fn weight(&self) -> usize {
-        let all = self
-            .scopes
-            .iter()
-            .map(|(_, scope)| scope)
-            .chain(&self.prefixes);
-        size_of::<Self>() + all.map(Matched::shared_weight).sum::<usize>()
     }
 }

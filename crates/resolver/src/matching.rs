@@ -1,6 +1,7 @@
 //! Rule 3 through the caches: the definition of each value, in as few queries as can be.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::allowance::Allowance;
@@ -63,22 +64,19 @@ impl Resolver {
         }
 
         // Values of one prefix tend to stand together, and then share a lookup.
-        let mut loaded = Vec::new();
+        let mut loaded = None;
         for run in under_prefix.chunk_by(|(_, a), (_, b)| a.name == b.name) {
             let prefix = run[0].1;
             let under = match self.caches.cached_under(&prefix.name)? {
                 Some(under) => under,
                 None => {
-                    if loaded.is_empty() {
-                        loaded = Box::pin(self.load_under(allowance)).await?;
+                    if loaded.is_none() {
+                        // Only those asked for: the client's others might push them out again.
+                        let asked = under_prefix.iter().map(|(_, prefix)| *prefix).collect();
+                        loaded = Some(Box::pin(self.load_under(asked)).await?);
                     }
-                    let place = allowance
-                        .prefixes
-                        .iter()
-                        .position(|p| p.name == prefix.name);
-                    place
-                        .and_then(|place| loaded.get(place).cloned())
-                        .unwrap_or(Under::Crowded)
+                    let found = loaded.as_ref().and_then(|all| all.get(&*prefix.name));
+                    found.cloned().unwrap_or(Under::Crowded)
                 }
             };
             for &(place, _) in run {
@@ -164,23 +162,28 @@ impl Resolver {
         if settings.database_scopes && !allowance.prefixes.is_empty() {
             // So that the first use of each prefix is warm too. A request that needs them meets
             // any error again, and one that does not should be served.
-            self.load_under(&allowance).await.ok();
+            self.load_under(allowance.prefixes.iter().collect())
+                .await
+                .ok();
         }
-        // A rebuild joins the same names again, so only the first build changes the weight much.
-        if client
-            .allowance
-            .swap(Some(Arc::clone(&allowance)))
-            .is_none()
-        {
+        // Most rebuilds change the weight little, and one edit can cause thousands of them.
+        let old = client.allowance.swap(Some(Arc::clone(&allowance)));
+        if old.is_none_or(|old| old.weight.ilog2() < allowance.weight.ilog2()) {
             self.caches.reweigh_client(&client.id);
         }
         Ok(allowance)
     }
 
-    /// What lies under each of the allowance's prefixes, in at most one query.
-    async fn load_under(&self, allowance: &Allowance) -> Result<Vec<Under>, Unavailable> {
-        let prefixes: Vec<_> = allowance.prefixes.iter().map(|p| &*p.name).collect();
-        self.caches.under(&prefixes).await
+    /// What lies under each prefix, in at most one query.
+    async fn load_under<'a>(
+        &self,
+        prefixes: Vec<&'a Matched>,
+    ) -> Result<BTreeMap<&'a str, Under>, Unavailable> {
+        let mut names: Vec<_> = prefixes.into_iter().map(|prefix| &*prefix.name).collect();
+        names.sort_unstable();
+        names.dedup();
+        let found = self.caches.under(&names).await?;
+        Ok(names.into_iter().zip(found).collect())
     }
 
     /// Whether the catalog holds a closer definition of `value` than `prefix`.

@@ -126,10 +126,10 @@ impl Resolver {
         let allowance = self.allowance(request.client).await?;
         let required = self.required(request.client, &allowance).await?;
         *verdicts = self.judge(request, &allowance, &values).await?;
+        rules::narrow_defaults(request, verdicts);
         if request.dry_run {
             Box::pin(self.identify(verdicts)).await?;
         }
-        rules::narrow_defaults(request, verdicts);
         rules::admit(settings, request, verdicts, &required)?;
 
         let is_final = !matches!(request.stage, Stage::BeforeSignIn);

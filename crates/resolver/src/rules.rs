@@ -2,8 +2,8 @@
 
 use crate::definition::MANAGEMENT_PREFIX;
 use crate::{
-    ClientKind, Decision, Denial, GrantType, Granted, Matched, OFFLINE_ACCESS, Reason, Request,
-    Settings, Stage, UnknownScopes, Verdict, parse_scope,
+    Client, ClientKind, Decision, Denial, GrantType, Granted, Matched, OFFLINE_ACCESS, Reason,
+    Request, Settings, Stage, UnknownScopes, Verdict, parse_scope,
 };
 
 /// Rules 1, 6 and 9: the values that a request asks for.
@@ -39,7 +39,6 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
     let client = request.client;
     let by_user = !matches!(request.stage, Stage::ClientCredentials);
     let is_management = value.starts_with(MANAGEMENT_PREFIX);
-    let declares = |names: &Vec<String>| names.iter().any(|n| n == value || *n == scope.name);
 
     let reason = if value == OFFLINE_ACCESS {
         match by_user && client.may_use(GrantType::RefreshToken) {
@@ -52,7 +51,7 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
         Reason::ManagementOnly
     } else if scope.is_prefix && scope.name == value {
         Reason::BarePrefix
-    } else if !client.declared_scopes.as_ref().is_none_or(declares) {
+    } else if !is_declared(client, value, &scope.name) {
         Reason::NotDeclared
     } else {
         Reason::Granted
@@ -64,7 +63,7 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
 pub(crate) fn narrow_defaults(request: &Request<'_>, verdicts: &mut Vec<Verdict>) {
     let is_unasked = || request.scope.is_none_or(|scope| scope.trim().is_empty());
     if request.client.declared_scopes.is_some() && request.stage.held().is_none() && is_unasked() {
-        verdicts.retain(|verdict| verdict.reason != Reason::NotDeclared);
+        verdicts.retain(|verdict| is_declared(request.client, &verdict.value, verdict.name()));
     }
 }
 
@@ -185,6 +184,12 @@ pub(crate) fn conclude(
 /// The smaller of two lifetimes, where `None` is endless.
 pub(crate) fn shorter(a: Option<u32>, b: Option<u32>) -> Option<u32> {
     a.into_iter().chain(b).min()
+}
+
+/// Whether the client's own document names a value or its definition, if it names any scope.
+fn is_declared(client: &Client, value: &str, definition: &str) -> bool {
+    let declared = client.declared_scopes.as_ref();
+    declared.is_none_or(|names| names.iter().any(|name| name == value || name == definition))
 }
 
 fn objection(request: &Request<'_>, decision: Decision) -> Option<Reason> {

@@ -129,6 +129,7 @@ impl Caches {
     }
 
     pub(crate) fn reweigh_client(&self, id: &str) {
+        self.recent.clear(id);
         self.clients.reweigh(id);
     }
 

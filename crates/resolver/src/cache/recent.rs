@@ -37,9 +37,16 @@ impl Recent {
     pub(super) fn offer(&self, client: &Arc<KnownClient>, may_displace: bool) {
         let slot = self.slot(&client.id);
         let is_free = may_displace || slot.load().as_ref().is_none_or(|held| held.id == client.id);
-        if is_free && client.total_weight() <= self.max_weight {
+        // Until its allowance is built, a client's weight is not known.
+        if is_free && client.allowance.load().is_some() && client.total_weight() <= self.max_weight
+        {
             slot.store(Some(Arc::clone(client)));
         }
+    }
+
+    /// Empties the slot of `id`, so that the client is weighed before it returns.
+    pub(super) fn clear(&self, id: &str) {
+        self.slot(id).store(None);
     }
 
     fn slot(&self, id: &str) -> &ArcSwapOption<KnownClient> {

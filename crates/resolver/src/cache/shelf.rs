@@ -32,8 +32,8 @@ pub(crate) struct Shelf<V> {
     known: Cache<Arc<str>, (u64, V), foldhash::quality::RandomState>,
     /// Apart, so that made-up keys cannot evict real ones, and with the stronger default hasher.
     unknown: Cache<Arc<str>, (u64, ())>,
-    /// Keyed by stamp too: a request that follows a change never joins a load from before it.
-    flights: Flights<(String, u64), Loaded<V>>,
+    /// Keyed by stamps too: a request that follows a change never joins a load from before it.
+    flights: Flights<(String, Vec<u64>), Loaded<V>>,
     hits: AtomicU64,
     misses: AtomicU64,
     loads: AtomicU64,
@@ -95,11 +95,11 @@ impl<V: Clone + Send + Sync + 'static> Shelf<V> {
         }
 
         self.misses.fetch_add(missing.len() as u64, Relaxed);
-        let newest = stamps.iter().copied().max().unwrap_or(0);
+
         let loading = self.load(&missing, &stamps, load);
         let loaded = self
             .flights
-            .run((missing.join("\0"), newest), loading)
+            .run((missing.join("\0"), stamps.clone()), loading)
             .await?;
         for (place, value) in places.into_iter().zip(loaded.iter()) {
             values[place].clone_from(value);

@@ -112,6 +112,53 @@ fn a_prefix_with_too_many_names_to_cache_still_never_reaches_them() {
 }
 
 #[test]
+fn a_prefix_in_use_becomes_warm_when_the_clients_prefixes_do_not_all_fit() {
+    let prefixes = ["a:", "b:", "c:"];
+    let under = |prefix| (0..6000).map(move |n| scope(&format!("{prefix}{n}")));
+    let stored = prefixes
+        .into_iter()
+        .flat_map(under)
+        .chain(prefixes.map(|name| scope(name).prefix()));
+    let world = World::new(stored, |settings| settings.cache_bytes = 1 << 20);
+    let client = world.add(stored_client(&prefixes));
+    for value in ["a:x", "b:x", "c:x"] {
+        let reads_after_one_more = || {
+            assert_eq!(world.ask(&client, value), token(value, 300));
+            // moka evicts when it is asked for its size.
+            world.resolver.cache_stats();
+            world.catalog.reads()
+        };
+        let [_, second, third] = [(); 3].map(|()| reads_after_one_more());
+        assert_eq!(second, third, "{value}");
+    }
+}
+
+#[test]
+fn a_client_that_grows_heavy_is_weighed_again_and_can_be_evicted() {
+    let world = World::new([scope("a")], |settings| settings.cache_bytes = 1 << 27);
+    world.ask(&world.add(stored_client(&["a"])), "a").unwrap();
+    let cached_bytes = || world.resolver.cache_stats()[0].bytes;
+    let light = cached_bytes();
+    let mut described = scope("a");
+    described.description = Some("x".repeat(4096));
+    world.put(described);
+    world.ask(&world.client("c"), "a").unwrap();
+    assert!(cached_bytes() > light + 2000);
+
+    world.client("c");
+    cached_bytes();
+    for n in 0..50 {
+        let mut other = client(&format!("other-{n}"), ClientKind::Database, &[]);
+        other.name = "x".repeat(1 << 20);
+        world.add(other);
+        cached_bytes();
+    }
+    let before = world.catalog.reads();
+    world.client("c");
+    assert_eq!(world.catalog.reads() - before, 1);
+}
+
+#[test]
 fn made_up_names_from_an_ephemeral_client_cost_one_read_a_request() {
     let world = World::new([for_ephemeral(scope("a"))], |s| {
         s.ephemeral.database_scopes = true

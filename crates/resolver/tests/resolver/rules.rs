@@ -264,7 +264,7 @@ fn a_documents_scope_narrows_the_defaults_by_value_or_by_prefix() {
     let stored = [scope("a"), scope("b"), scope("t:").prefix()].map(for_ephemeral);
     let world = World::new(stored, |settings| settings.ephemeral.database_scopes = true);
     let mut data = client("https://a.example/c", ClientKind::Ephemeral, &[]);
-    data.default_scopes = vec!["a".into(), "b".into(), "t:1".into()];
+    data.default_scopes = ["a", "b", "deleted", "t:1"].map(Into::into).into();
     data.declared_scopes = Some(vec!["b".into(), "t:".into()]);
     let client = KnownClient::new(data);
     assert_eq!(world.ask(&client, ""), token("b t:1", 300));
