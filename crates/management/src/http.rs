@@ -18,6 +18,7 @@ use crate::caller::{Caller, Unauthorized};
 use crate::graphql::{Api, limits};
 use crate::{Admin, ErrorCode, console, graphql};
 
+const MAX_REQUEST_ERRORS: usize = 100;
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 const JSON: &str = "application/json";
 const GRAPHQL_JSON: &str = "application/graphql-response+json";
@@ -153,6 +154,9 @@ fn finish(mut response: async_graphql::Response) -> Value {
             extensions.set("code", ErrorCode::BadUserInput.as_str());
             error.message = limits::without_values(&error.message);
         }
+    }
+    if !was_executed {
+        response.errors.truncate(MAX_REQUEST_ERRORS);
     }
     let mut body = json!(response);
     if let Some(members) = body.as_object_mut().filter(|_| !was_executed) {

@@ -4,11 +4,11 @@
 use std::collections::HashMap;
 
 use async_graphql::parser::parse_query;
-use async_graphql::parser::types::{ExecutableDocument, Selection, SelectionSet};
+use async_graphql::parser::types::{ExecutableDocument, Field, Selection, SelectionSet};
 use async_graphql::{Name, Variables};
 use async_graphql_value::Value;
 
-/// Fields times rows. A field that can hold 64 KiB counts 50, which bounds an answer's size.
+/// Fields times rows. A field that can hold 64 KiB counts 50.
 pub(crate) const MAX_COMPLEXITY: usize = 250_000;
 /// Of brackets, and of selections with their fragments.
 pub(crate) const MAX_NESTING: usize = 64;
@@ -17,13 +17,15 @@ const MAX_DEPTH: usize = 20;
 const MAX_SELECTIONS: usize = 5000;
 const MAX_TYPE_NAMES: usize = 50;
 const MAX_ALIAS_BYTES: usize = 64;
+/// Of one selection, with its directives and theirs. No field takes more than six.
+const MAX_ARGUMENTS: usize = 16;
 const MAX_ARGUMENT_BYTES: usize = 16 << 20;
 /// Introspection's lists multiply each other. The standard query nests none of them.
 const MAX_NESTED_TYPE_LISTS: usize = 2;
 const TYPE_LISTS: [&str; 4] = ["fields", "inputFields", "interfaces", "possibleTypes"];
 
 pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocument, String> {
-    check_brackets(query.as_bytes())?;
+    super::source::check(query.as_bytes())?;
     let document = parse_query(query).map_err(|error| {
         // The parser's text quotes the line, which may hold a secret.
         let text = error.to_string();
@@ -44,7 +46,9 @@ pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocu
         .operations
         .iter()
         .flat_map(|(_, o)| &o.node.variable_definitions);
-    let defaults = definitions.filter_map(|d| Some((&d.node.name.node, d.node.default_value()?)));
+    let defaults = definitions
+        .clone()
+        .filter_map(|d| Some((&d.node.name.node, d.node.default_value()?)));
     let mut walk = Walk {
         document: &document,
         variable_bytes: HashMap::new(),
@@ -59,10 +63,24 @@ pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocu
     let operations = document
         .operations
         .iter()
-        .map(|(_, o)| &o.node.selection_set);
-    let fragments = document.fragments.values().map(|f| &f.node.selection_set);
-    for set in operations.chain(fragments) {
-        walk.visit(&set.node, Level::default())?;
+        .map(|(_, o)| (&o.node.directives, &o.node.selection_set));
+    let fragments = document
+        .fragments
+        .values()
+        .map(|f| (&f.node.directives, &f.node.selection_set));
+    let on_variables = definitions.flat_map(|definition| &definition.node.directives);
+    let on_roots = operations
+        .clone()
+        .chain(fragments.clone())
+        .flat_map(|(directives, _)| directives);
+    if let Some(directive) = on_roots.chain(on_variables).next() {
+        let name = &directive.node.name.node;
+        return Err(format!(
+            "@{name} is misplaced: only a selection takes directives"
+        ));
+    }
+    for (_, set) in operations.chain(fragments) {
+        walk.visit(&set.node, Level::default(), &mut Siblings::new())?;
     }
     Ok(document)
 }
@@ -88,8 +106,16 @@ struct Level {
     type_lists: usize,
 }
 
-impl Walk<'_> {
-    fn visit(&mut self, set: &SelectionSet, level: Level) -> Result<(), String> {
+/// The first field of each response key under one parent.
+type Siblings<'a> = HashMap<&'a Name, &'a Field>;
+
+impl<'a> Walk<'a> {
+    fn visit(
+        &mut self,
+        set: &'a SelectionSet,
+        level: Level,
+        siblings: &mut Siblings<'a>,
+    ) -> Result<(), String> {
         if level.depth > MAX_DEPTH || level.nesting > MAX_NESTING {
             return Err(format!(
                 "the query is too deep: the limit is {MAX_DEPTH} levels"
@@ -108,12 +134,17 @@ impl Walk<'_> {
             self.weigh(&selection.node)?;
             let mut inner = level;
             inner.nesting += 1;
-            let set = match &selection.node {
+            let fragment = match &selection.node {
                 Selection::Field(field) => {
+                    let field = &field.node;
+                    check_merge(
+                        siblings.entry(&field.response_key().node).or_insert(field),
+                        field,
+                    )?;
                     inner.depth += 1;
-                    inner.type_lists +=
-                        usize::from(TYPE_LISTS.contains(&field.node.name.node.as_str()));
-                    &field.node.selection_set
+                    inner.type_lists += usize::from(TYPE_LISTS.contains(&field.name.node.as_str()));
+                    self.visit(&field.selection_set.node, inner, &mut Siblings::new())?;
+                    continue;
                 }
                 Selection::InlineFragment(fragment) => &fragment.node.selection_set,
                 Selection::FragmentSpread(spread) => {
@@ -123,7 +154,7 @@ impl Walk<'_> {
                     }
                 }
             };
-            self.visit(&set.node, inner)?;
+            self.visit(&fragment.node, inner, siblings)?;
         }
         Ok(())
     }
@@ -142,6 +173,11 @@ impl Walk<'_> {
             if field.node.response_key().node.len() > MAX_ALIAS_BYTES {
                 return Err(format!("an alias has at most {MAX_ALIAS_BYTES} bytes"));
             }
+        }
+        if arguments.len() + selection.directives().len() > MAX_ARGUMENTS {
+            return Err(format!(
+                "a selection has at most {MAX_ARGUMENTS} arguments and directives"
+            ));
         }
         self.argument_bytes += arguments
             .iter()
@@ -176,57 +212,18 @@ impl Walk<'_> {
     }
 }
 
-fn check_brackets(mut rest: &[u8]) -> Result<(), String> {
-    let mut depth = 0usize;
-    while let [first, tail @ ..] = rest {
-        rest = match first {
-            b'#' => {
-                &tail[tail
-                    .iter()
-                    .position(|b| b"\r\n".contains(b))
-                    .unwrap_or(tail.len())..]
-            }
-            b'"' if tail.starts_with(b"\"\"") => after_block_string(&tail[2..])?,
-            b'"' => after_string(tail),
-            b'{' | b'[' | b'(' if depth == MAX_NESTING => {
-                return Err(format!(
-                    "the query is too deep: the limit is {MAX_NESTING} nested brackets"
-                ));
-            }
-            b'{' | b'[' | b'(' => {
-                depth += 1;
-                tail
-            }
-            b'}' | b']' | b')' => {
-                depth = depth.saturating_sub(1);
-                tail
-            }
-            _ => tail,
-        };
-    }
-    Ok(())
-}
-
-/// One that never ends is refused: the parser would read its quotes in another way, and find
-/// brackets where this finds a string.
-fn after_block_string(mut rest: &[u8]) -> Result<&[u8], String> {
-    loop {
-        rest = match rest {
-            [b'\\', b'"', b'"', b'"', tail @ ..] => tail,
-            [b'"', b'"', b'"', tail @ ..] => return Ok(tail),
-            [_, tail @ ..] => tail,
-            [] => return Err("syntax error: a block string never ends".into()),
-        };
-    }
-}
-
-fn after_string(mut rest: &[u8]) -> &[u8] {
-    loop {
-        rest = match rest {
-            [b'\\', _, tail @ ..] => tail,
-            [b'"', tail @ ..] => return tail,
-            [_, tail @ ..] => tail,
-            [] => return rest,
-        };
+/// The engine would report a conflict once for each argument, repeat and enclosing fragment. The
+/// schema has no abstract types, so fields that share a response key must always be the same.
+fn check_merge(first: &Field, later: &Field) -> Result<(), String> {
+    let mut arguments = first.arguments.iter();
+    let is_same = first.name.node == later.name.node
+        && first.arguments.len() == later.arguments.len()
+        && arguments.all(|(name, value)| later.get_argument(&name.node) == Some(value));
+    match is_same {
+        true => Ok(()),
+        false => Err(format!(
+            "{} is selected with conflicting fields or arguments; give each an alias",
+            first.response_key().node
+        )),
     }
 }

@@ -1,5 +1,6 @@
 //! The management API's schema.
 
+mod answer_size;
 mod audit;
 mod client_fields;
 mod client_mutations;
@@ -13,6 +14,7 @@ mod prepare;
 pub(crate) mod scalars;
 mod scope_mutations;
 mod scopes;
+mod source;
 
 use std::sync::Arc;
 
@@ -62,6 +64,7 @@ pub fn schema_sdl() -> String {
 
 pub(crate) fn builder() -> SchemaBuilder<Query, Mutation, EmptySubscription> {
     Schema::build(Query::default(), Mutation::default(), EmptySubscription)
+        .extension(answer_size::AnswerSize::default())
         .limit_complexity(limits::MAX_COMPLEXITY)
         .limit_recursive_depth(limits::MAX_NESTING)
 }

@@ -219,6 +219,44 @@ async fn oversized_documents_are_refused_and_the_server_lives_on() {
         ),
         (format!("{{ {}: __typename }}", "a".repeat(65)), "alias"),
         (
+            format!("{{ a: {} }}", "b".repeat(256)),
+            "a name has at most",
+        ),
+        (
+            format!("query {} {READ}", "q".repeat(256)),
+            "a name has at most",
+        ),
+        (
+            format!("{{ a(b: [{}]) }}", "$v ".repeat(10_001)),
+            "mentions of variables",
+        ),
+        (
+            format!("{{ viewer({}) }}", "a: 1 ".repeat(17)),
+            "at most 16",
+        ),
+        (format!("{{ viewer {} }}", "@a ".repeat(17)), "at most 16"),
+        (format!("query @skip(if: true) {READ}"), "misplaced"),
+        (
+            format!("query($v: Int @skip(if: true)) {READ}"),
+            "misplaced",
+        ),
+        (
+            format!("{{ ...f }} fragment f on Query @skip(if: true) {READ}"),
+            "misplaced",
+        ),
+        (
+            "{ a: __typename ... on Query { a: viewer { may_write } } }".into(),
+            "conflicting",
+        ),
+        (
+            "{ grants(first: 1) { totalCount } grants(first: 2) { totalCount } }".into(),
+            "conflicting",
+        ),
+        (
+            "{ grants(first: 1, first: 2) { totalCount } }".into(),
+            "conflicting",
+        ),
+        (
             format!("{{ {} }}", "a: __typename ".repeat(51)),
             "too complex",
         ),
@@ -244,6 +282,30 @@ async fn oversized_documents_are_refused_and_the_server_lives_on() {
     ))
     .await
     .data();
+}
+
+#[tokio::test]
+async fn an_answer_and_its_errors_are_bounded() {
+    let node = Node::start("").await;
+    node.client(json!({"client_id": "c", "properties": {"text": "x".repeat(60_000)}}))
+        .await;
+    let copies = async |count: usize| {
+        let fields: String = (0..count).map(|n| format!("p{n}: properties ")).collect();
+        node.graphql(&format!(
+            "{{ databaseClientById(id: \"c\") {{ {fields} }} }}"
+        ))
+        .await
+    };
+    assert_eq!(copies(3).await.data().as_object().unwrap().len(), 3);
+    let refused = copies(2500).await;
+    assert_eq!(refused.fault(), "BAD_USER_INPUT -");
+    assert_eq!(refused.json["errors"].as_array().unwrap().len(), 1);
+    assert!(refused.json.get("data").is_none());
+    assert_contains(refused.body, "passes 128 MiB");
+
+    let unknown: String = (0..500).map(|n| format!("f{n} ")).collect();
+    let reply = node.graphql(&format!("{{ {unknown} }}")).await;
+    assert_eq!(reply.json["errors"].as_array().unwrap().len(), 100);
 }
 
 #[tokio::test]
