@@ -4,7 +4,7 @@ import * as openid from "openid-client";
 import { launchBrowser } from "./support/browser.js";
 import { CODE, PUBLIC, createClient, createScope } from "./support/catalog.js";
 import { beginFlow, discover } from "./support/client.js";
-import { makeCertificates, startDocumentHost } from "./support/loopback.js";
+import { listen, makeCertificates, startDocumentHost } from "./support/loopback.js";
 import { startServer } from "./support/server.js";
 import { decide, openTab, signIn, startApplication } from "./support/user.js";
 
@@ -110,6 +110,45 @@ test("the consent page locks a required scope, and shows a suffix and a lifetime
   await page.getByLabel("Make one payment").uncheck();
   assert.equal((await flow.redeem(await decide(page, "Allow"))).scope, "terms");
 });
+
+test("a double click on Allow reaches a slow application once", async (t) => {
+  let arrive;
+  const arrived = new Promise((resolve) => (arrive = resolve));
+  const slow = await listen(({ url }, response) =>
+    url.startsWith("/callback") ? arrive(response) : response.end(),
+  );
+  t.after(slow.stop);
+  const page = await openTab(t, browser);
+  const redirect_uri = `${slow.origin}/callback`;
+  const flow = await begin(await register("Shop", ["terms"]), "terms", { redirect_uri });
+  await page.goto(flow.url);
+  await signIn(page, "ada");
+
+  const { x, y } = await page.getByRole("button", { name: "Allow" }).boundingBox();
+  await page.mouse.click(x + 20, y + 20);
+  const waiting = await arrived;
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
+  waiting.writeHead(200, { "content-type": "text/html" }).end("<title>Application</title>");
+  await page.waitForURL((url) => url.pathname !== "/oauth/callback");
+  assert.equal(await page.title(), "Application");
+  assert.equal((await flow.redeem(page.url())).scope, "terms");
+});
+
+for (const [way, options, press] of [
+  ["a tap", { hasTouch: true, isMobile: true }, (button) => button.tap()],
+  ["the keyboard", {}, (button) => button.press("Enter")],
+]) {
+  test(`Allow works by ${way}`, async (t) => {
+    const page = await openTab(t, browser, options);
+    const flow = await begin(await register("Shop", ["terms"]), "terms");
+    await page.goto(flow.url);
+    await signIn(page, "ada");
+    await press(page.getByRole("button", { name: "Allow" }));
+    await page.waitForURL((url) => url.origin === application.origin);
+    assert.equal((await flow.redeem(page.url())).scope, "terms");
+  });
+}
 
 test("the consent page names an ephemeral client's host, and warns of loopback", async (t) => {
   const page = await openTab(t, browser);
