@@ -16,6 +16,21 @@ async fn connect(site: &Site, url: String) -> Result<(), String> {
         .map_err(|error| error.to_string())
 }
 
+async fn demand_tls(cluster: &mut Cluster, authentication: &str) {
+    let rule = format!("hostssl all all 127.0.0.1/32 {authentication}");
+    for (setting, contents) in [
+        ("ssl_cert_file", &CERTIFICATES.certificate),
+        ("ssl_key_file", &CERTIFICATES.key),
+        ("ssl_ca_file", &CERTIFICATES.authority),
+        ("hba_file", &rule),
+    ] {
+        let file = cluster.write_file(setting, contents).unwrap();
+        cluster.set(format!("{setting}={}", file.display()));
+    }
+    cluster.set("ssl=on");
+    cluster.start().await.unwrap();
+}
+
 #[tokio::test]
 async fn every_sslmode_means_what_it_means_to_libpq() {
     let mut cluster = Cluster::temporary().await.unwrap();
@@ -37,18 +52,7 @@ async fn every_sslmode_means_what_it_means_to_libpq() {
         );
     }
 
-    for (setting, contents) in [
-        ("ssl_cert_file", &*CERTIFICATES.certificate),
-        ("ssl_key_file", &CERTIFICATES.key),
-        ("hba_file", "hostssl all all 127.0.0.1/32 scram-sha-256"),
-    ] {
-        cluster.set(format!(
-            "{setting}={}",
-            cluster.write_file(setting, contents).unwrap().display()
-        ));
-    }
-    cluster.set("ssl=on");
-    cluster.start().await.unwrap();
+    demand_tls(&mut cluster, "scram-sha-256").await;
     // The certificate is for 127.0.0.1, so `localhost` is the wrong name.
     for (host, options, failure) in [
         ("127.0.0.1", "sslmode=disable", "no encryption"),
@@ -116,6 +120,28 @@ async fn every_sslmode_means_what_it_means_to_libpq() {
         node.token(&node.client(json!({})).await, "").await.status,
         200
     );
+}
+
+#[tokio::test]
+async fn a_client_certificate_is_shown_to_a_database_that_demands_one() {
+    let mut cluster = Cluster::temporary().await.unwrap();
+    demand_tls(&mut cluster, "scram-sha-256 clientcert=verify-ca").await;
+    let site = Site::at("", "");
+    site.write("client.pem", &CERTIFICATES.certificate);
+    site.write("client.key", &CERTIFICATES.key);
+    site.write("other.key", Certificates::for_host("127.0.0.1").key);
+    let url = cluster.url("postgres") + "?sslmode=verify-full&sslrootcert=ca.pem";
+    let with = |options: &str| connect(&site, format!("{url}{options}"));
+
+    with("&sslcert=client.pem&sslkey=client.key").await.unwrap();
+    for (options, failure) in [
+        ("", "requires a valid client certificate"),
+        ("&sslcert=client.pem", "go together"),
+        ("&sslcert=client.pem&sslkey=other.key", "cannot be used"),
+        ("&sslcert=client.pem&sslkey=absent", "cannot be read"),
+    ] {
+        assert_contains(with(options).await.unwrap_err(), failure);
+    }
 }
 
 #[tokio::test]
