@@ -42,6 +42,16 @@ export function pinDriver(chosen) {
   return { server, driver };
 }
 
+/** @returns {() => number} the share of the cores' time that a hypervisor has withheld since */
+export function watchSteal() {
+  const read = () => readFileSync("/proc/stat", "utf8").split(/\s+/, 9).slice(1).map(Number);
+  const before = read();
+  return () => {
+    const ticks = read().map((now, index) => now - before[index]);
+    return ticks[7] / ticks.reduce((sum, each) => sum + each);
+  };
+}
+
 /** @param {Cores} cores */
 export function describeMachine(cores) {
   return (

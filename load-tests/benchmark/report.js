@@ -15,13 +15,14 @@ export function markdown({ machine, method, figures, series }) {
     }),
   );
   const runs = table(
-    ["Run", "Tokens a second", "p50 ms", "p99 ms", "Server CPU", "Peak MB"],
-    series.map(({ name, rate, p50, p99, cpu, memory }) => [
+    ["Run", "Tokens a second", "p50 ms", "p99 ms", "Server CPU", "Stolen", "Peak MB"],
+    series.map(({ name, rate, p50, p99, cpu, stolen, memory }) => [
       name,
       number(rate),
       number(p50, 2),
       number(p99, 2),
       `${number(cpu * 100)}%`,
+      `${number(stolen * 100)}%`,
       number(memory, 1),
     ]),
   );

@@ -68,6 +68,7 @@ export class Results {
       p50: typical("p50"),
       p99: typical("p99"),
       cpu: typical("cpu"),
+      stolen: typical("stolen"),
       memory: Math.max(...runs.map((run) => run.memory)),
       runs,
     });

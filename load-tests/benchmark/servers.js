@@ -92,13 +92,14 @@ export async function startScopemint(bench, catalog, key) {
 /**
  * @param {Bench} bench
  * @param {Key} key
+ * @param {"plain" | "staged"} mode
  * @returns {Promise<Server>}
  */
-export async function startFloor(bench, key) {
+export async function startFloor(bench, key, mode) {
   const [{ id, scopes }] = bench.clients;
   const port = await freePort();
   const floor = join(dirname(binary), "examples", "floor");
-  const process = bench.start([floor, key.file, `${port}`, scopes.join(" ")]);
+  const process = bench.start([floor, key.file, `${port}`, scopes.join(" "), mode]);
   const url = `http://127.0.0.1:${port}`;
   await process.ready(url, 404);
   return { url, key, process, always: { clientId: id, scopes } };

@@ -5,6 +5,7 @@ import { rm } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { watchSteal } from "./machine.js";
 import { verify } from "./requests.js";
 
 /**
@@ -38,6 +39,7 @@ let nextNumber = 0;
  */
 export async function measure(bench, server, load, seconds = bench.options.seconds) {
   const cpuBefore = server.process.cpuSeconds();
+  const steal = watchSteal();
   const check = async () => {
     await sleep(250);
     for (const sample of load.samples) await verify(server, sample);
@@ -48,7 +50,8 @@ export async function measure(bench, server, load, seconds = bench.options.secon
     throw new Error(`a run had ${answers} answers, ${refused} refusals, ${broken} socket errors`);
   }
   const cpu = (server.process.cpuSeconds() - cpuBefore) / summary.seconds;
-  return { rate: answers / summary.seconds, p50, p99, cpu, memory: server.process.peakMemory() };
+  const memory = server.process.peakMemory();
+  return { rate: answers / summary.seconds, p50, p99, cpu, stolen: steal(), memory };
 }
 
 /**

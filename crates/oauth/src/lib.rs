@@ -1,7 +1,6 @@
 //! The OAuth and OpenID endpoints.
 
 mod assertion;
-
 mod authenticate;
 mod authorize;
 mod form;

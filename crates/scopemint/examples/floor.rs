@@ -1,13 +1,15 @@
 //! The benchmark's floor: one actix-web worker that reads the body, signs a JWT of the same size
 //! as the product's with a key parsed once, and does nothing else.
 //!
-//! Usage: `floor KEY.pem PORT SCOPE`
+//! Usage: `floor KEY.pem PORT SCOPE plain|staged`. A staged floor yields where the product does,
+//! which shows how much of the product's speed is owed to staging.
 
 use std::error::Error;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use actix_web::web::{Bytes, Data, post};
 use actix_web::{App, HttpResponse, HttpServer};
+use futures_lite::future::yield_now;
 use scopemint_tokens::{SigningKey, random};
 use serde::Serialize;
 
@@ -15,6 +17,7 @@ struct Floor {
     key: SigningKey,
     issuer: String,
     scope: String,
+    staged: bool,
 }
 
 #[derive(Serialize)]
@@ -26,18 +29,20 @@ struct Claims<'a> {
     iat: u64,
     jti: String,
     client_id: &'a str,
+    client_instance: &'a str,
     scope: &'a str,
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let [key, port, scope] = &arguments[..] else {
-        return Err("usage: floor KEY.pem PORT SCOPE".into());
+    let [key, port, scope, mode] = &arguments[..] else {
+        return Err("usage: floor KEY.pem PORT SCOPE plain|staged".into());
     };
     let floor = Data::new(Floor {
         key: SigningKey::from_pem(&std::fs::read_to_string(key)?)?,
         issuer: format!("http://127.0.0.1:{port}"),
         scope: scope.clone(),
+        staged: mode == "staged",
     });
     let app = move || {
         App::new()
@@ -50,6 +55,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
+    if floor.staged {
+        yield_now().await;
+    }
     let now = SystemTime::now()
         .duration_since(UNIX_EPOCH)
         .map_or(0, |time| time.as_secs());
@@ -61,6 +69,7 @@ async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
         iat: now,
         jti: random::token_id(),
         client_id: "client-000001",
+        client_instance: "0123456789abcdef0123456789abcdef",
         scope: &floor.scope,
     };
     let mut body = String::with_capacity(1000);
@@ -73,6 +82,9 @@ async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
         &floor.scope,
         r#""}"#,
     ]);
+    if floor.staged {
+        yield_now().await;
+    }
     HttpResponse::Ok()
         .content_type("application/json")
         .insert_header(("cache-control", "no-store"))

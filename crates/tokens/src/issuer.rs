@@ -45,6 +45,10 @@ impl Issuer {
         &self.jwks
     }
 
+    pub fn access_token_algorithm(&self) -> SigningAlgorithm {
+        self.keys[0].algorithm()
+    }
+
     /// Appends the JWT to `out`, so that a response needs no copy of it.
     pub fn append_access_token(
         &self,

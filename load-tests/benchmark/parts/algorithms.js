@@ -14,20 +14,24 @@ const TARGETS = /** @type {const} */ ([
 export async function algorithms(bench) {
   for (const [algorithm, atLeast] of TARGETS) {
     const key = await newKey(bench, algorithm);
-    const floor = await startFloor(bench, key);
+    const floor = await startFloor(bench, key, "plain");
+    const staged = await startFloor(bench, key, "staged");
     const node = await startScopemint(bench, "small", key);
     const provider = await startOidcProvider(bench, key);
     await bench.warmUp(floor);
+    await bench.warmUp(staged);
     await bench.warmUp(node);
     await bench.warmUp(provider, 5);
 
-    const [least, ours, theirs] = await bench.compare({
+    const [leastStaged, least, ours, theirs] = await bench.compare({
+      [`${algorithm}, staged floor`]: () => measure(bench, staged, bench.warm),
       [`${algorithm}, floor`]: () => measure(bench, floor, bench.warm),
       [`${algorithm}, Scopemint`]: () => measure(bench, node, bench.warm),
       [`${algorithm}, oidc-provider`]: () => measure(bench, provider, bench.warm),
     });
     const { results } = bench;
     results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
+    results.addFigure(`${algorithm} against the staged floor`, "ratio", ratios(ours, leastStaged));
     results.addFigure(`${algorithm} against oidc-provider`, "ratio", ratios(ours, theirs));
     await bench.stopServers();
   }

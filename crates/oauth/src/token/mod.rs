@@ -5,6 +5,7 @@ mod authorization_code;
 mod client_credentials;
 mod refresh_token;
 mod response;
+mod stage;
 
 use std::time::Instant;
 
@@ -30,6 +31,7 @@ pub(crate) async fn handle(
     }
     let (started, mut trace) = (Instant::now(), Trace::default());
     let outcome = issue(&server, &request, body, &mut trace).await;
+    stage::next(&server.issuer).await;
     server
         .metrics
         .token_request(&trace, outcome.as_ref().err(), started);
@@ -43,6 +45,7 @@ async fn issue(
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
     let body = http::credentials_body(server, request, body).await?;
+    stage::next(&server.issuer).await;
     let form = Form::parse(&body)?;
     let name = form.require("grant_type")?;
     trace.grant_type = GrantType::parse(name).filter(|grant_type| server.supports(*grant_type));
