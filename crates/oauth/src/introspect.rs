@@ -28,7 +28,8 @@ pub(crate) async fn handle(
 
 /// Whether the token's client is still active, and neither it nor its grant is revoked.
 pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
-    if owner(server, token.client_id()).await?.is_none() {
+    let client = owner(server, token.client_id()).await?;
+    if client.is_none_or(|client| token.is_of_predecessor(&client)) {
         return Ok(false);
     }
     let store = &server.store;

@@ -51,12 +51,9 @@ impl Serialize for Payload<'_> {
         claims.serialize_entry("iat", &token.issued_at)?;
         claims.serialize_entry("jti", &random::token_id())?;
         claims.serialize_entry("client_id", &token.client.id)?;
-        if let Some(instance) = token
-            .client
-            .instance
-            .as_ref()
-            .filter(|_| token.granted.is_management())
-        {
+        // A user's token needs none, because its grant ends with the client.
+        let needs_instance = token.grant.is_none() || token.granted.is_management();
+        if let Some(instance) = token.client.instance.as_ref().filter(|_| needs_instance) {
             claims.serialize_entry("client_instance", instance)?;
         }
         if let Some(scope) = token.granted.scope() {
@@ -88,6 +85,16 @@ impl VerifiedAccessToken {
     /// of the same id.
     pub fn is_of_instance(&self, client: &Client) -> bool {
         self.0.text("client_instance") == client.instance.as_deref()
+    }
+
+    /// Whether it was issued to a deleted database client, whose id `client` has taken. A client
+    /// that moves between the configuration and the database is still the same one.
+    pub fn is_of_predecessor(&self, client: &Client) -> bool {
+        let both = self
+            .0
+            .text("client_instance")
+            .zip(client.instance.as_deref());
+        both.is_some_and(|(then, now)| then != now)
     }
 
     /// Its `jti`.

@@ -208,6 +208,38 @@ async fn revoking_or_deleting_a_client_ends_its_grants() {
 }
 
 #[tokio::test]
+async fn a_clients_own_token_stays_dead_when_its_id_is_used_again() {
+    let parties = Parties::new().await;
+    let (node, id) = (&parties.node, json!({"client_id": "shop"}));
+    let leaked = node.token(&node.client(id.clone()).await, "").await;
+    assert!(parties.is_active(&leaked).await);
+    node.mutate("deleteDatabaseClientById", id.clone(), "deleted")
+        .await
+        .data();
+    let fresh = node.token(&node.client(id).await, "").await;
+    assert!(!parties.is_active(&leaked).await);
+    assert!(parties.is_active(&fresh).await);
+}
+
+#[tokio::test]
+async fn a_clients_own_token_survives_its_move_between_configuration_and_database() {
+    let stored = Parties::new().await;
+    let shop = stored.node.client(json!({"client_id": "shop"})).await;
+    stored.node.site.configure(&format!(
+        "{DEVELOPMENT}[[clients]]\nclient_id = 'shop'\nsecret = '{}'\ngrant_types = ['client_credentials']",
+        shop.1
+    ));
+    let configured = Parties {
+        node: stored.node.site.node().await,
+        web: stored.web.clone(),
+        api: stored.api.clone(),
+    };
+    for (from, to) in [(&stored, &configured), (&configured, &stored)] {
+        assert!(to.is_active(&from.node.token(&shop, "").await).await);
+    }
+}
+
+#[tokio::test]
 async fn pages_of_other_origins_can_call_the_endpoints_that_read_no_cookie() {
     let node = Node::start(DEVELOPMENT).await;
     for (path, allowed) in [

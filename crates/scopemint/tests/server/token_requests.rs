@@ -51,6 +51,7 @@ async fn a_token_follows_rfc_9068() {
     let expected = json!({
         "iss": node.url, "sub": "shop", "client_id": "shop", "aud": "shop", "scope": "write read",
         "iat": now, "exp": now + 300, "jti": claims["jti"],
+        "client_instance": claims["client_instance"],
     });
     assert_eq!(claims, expected);
     assert_ne!(claims["jti"], node.token(&client, "").await.claims()["jti"]);
