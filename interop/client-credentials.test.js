@@ -44,6 +44,7 @@ for (const alg of ["ES256", "RS256", "EdDSA"]) {
       iat: payload.iat,
       exp: payload.iat + 300,
       jti: payload.jti,
+      client_instance: payload.client_instance,
     });
     const published = await (await fetch(client.serverMetadata().jwks_uri)).json();
     assert.deepEqual(published, { keys: [{ ...jwk, kid, alg, use: "sig" }] });
