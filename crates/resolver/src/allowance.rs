@@ -1,5 +1,6 @@
 //! The definitions that one client is allowed.
 
+use std::hint::black_box;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use arc_swap::ArcSwapOption;
 use crate::cache::Watch;
 use crate::configured::longest_first;
 use crate::names::fingerprint;
-use crate::{Client, Matched};
+use crate::{Client, Matched, Verifier};
 
 /// A client together with what one resolver has worked out about it.
 pub struct KnownClient {
@@ -30,6 +31,31 @@ impl KnownClient {
             stamp,
             allowance: ArcSwapOption::empty(),
         })
+    }
+
+    /// Reads a byte of each block that a token request will need. With many clients these are
+    /// seldom in the processor's caches, and read together their waits overlap.
+    pub(crate) fn prefetch(&self) {
+        let client = &self.client;
+        let secret = match &client.credentials.primary {
+            Verifier::SecretHash(hash) => Some(&hash.0),
+            _ => None,
+        };
+        let texts = [
+            Some(&client.id),
+            secret,
+            client.instance.as_ref(),
+            client.audiences.first(),
+        ];
+        for text in texts.into_iter().flatten() {
+            black_box(text.bytes().next());
+        }
+        black_box(client.grant_types.first().copied());
+        if let Some(allowance) = &*self.allowance.load() {
+            for (fingerprint, _) in allowance.scopes.iter().take(16) {
+                black_box(*fingerprint);
+            }
+        }
     }
 
     pub(crate) fn total_weight(&self) -> usize {

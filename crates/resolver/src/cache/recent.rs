@@ -29,8 +29,9 @@ impl Recent {
 
     /// The client, if it was loaded under `stamp` or a later one.
     pub(super) fn get(&self, id: &str, stamp: u64) -> Option<Arc<KnownClient>> {
-        let client = self.slot(id).load_full();
-        client.filter(|client| client.stamp >= stamp && client.id == id)
+        let client = self.slot(id).load_full()?;
+        client.prefetch();
+        (client.stamp >= stamp && client.id == id).then_some(client)
     }
 
     /// Another client keeps its slot unless `may_displace`, or two busy ones would swap for ever.
