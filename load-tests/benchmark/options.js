@@ -23,8 +23,8 @@ export const USAGE = `Usage: node load-tests/benchmark.js [OPTIONS]
 
   --only NAMES   parts, separated by commas:
                  ${PARTS.join(",")}
-  --rounds N     rounds of each comparison (default 5)
-  --seconds N    length of one run (default 3)
+  --rounds N     rounds of each comparison (default 15)
+  --seconds N    length of one run (default 1)
   --cores A,B    the core of the servers, and that of everything else (default: the first two)
   --small        a small catalog, for smoke runs
   --json FILE    write every run as JSON
@@ -57,8 +57,8 @@ export function parseOptions(args) {
   return {
     ...values,
     only: PARTS.filter((part) => names.includes(part)),
-    rounds: count("rounds", values.rounds ?? "5", 50),
-    seconds: count("seconds", values.seconds ?? "3", 120),
+    rounds: count("rounds", values.rounds ?? "15", 50),
+    seconds: count("seconds", values.seconds ?? "1", 120),
     size: values.small ? SMALL : FULL,
   };
 }
