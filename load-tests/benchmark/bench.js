@@ -12,6 +12,9 @@ import { CONNECTIONS, measure } from "./wrk.js";
 
 /** @typedef {import("./wrk.js").Run} Run */
 
+/** For comparisons whose targets lie within a few percent. */
+export const FINE_SLICES = 5;
+
 export class Bench {
   #core;
   #files = 0;
@@ -128,18 +131,20 @@ export class Bench {
    * Runs each contender once a round, and records the runs. The order turns with the round, so
    * that a drift of the machine favours none.
    *
-   * @param {Record<string, () => Promise<Run>>} contenders by name
+   * @param {Record<string, (seconds: number) => Promise<Run>>} contenders by name
+   * @param {number} [slices] so many times the rounds, each so many times shorter: the closer two
+   *   runs are in time, the more of a machine's noise they share
    * @returns {Promise<Run[][]>} the runs of each, in the order given
    */
-  async compare(contenders) {
+  async compare(contenders, slices = 1) {
     const entries = Object.entries(contenders);
     const runs = entries.map(() => /** @type {Run[]} */ ([]));
-    for (const round of range(0, this.options.rounds)) {
+    for (const round of range(0, this.options.rounds * slices)) {
       for (const turn of range(round, entries.length)) {
         const index = turn % entries.length;
         const [name, contender] = entries[index];
         await Promise.all(this.#servers.map((server) => server.settle()));
-        const run = await contender().catch((cause) => {
+        const run = await contender(this.options.seconds / slices).catch((cause) => {
           throw new Error(`${name}: ${cause.message}`, { cause });
         });
         runs[index].push(run);

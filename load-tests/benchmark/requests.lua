@@ -1,4 +1,5 @@
--- wrk's side of a load. Arguments: a file, a mode, the number of connections, a first number.
+-- wrk's side of a load. Arguments: a file, a mode, the number of connections, a first number,
+-- and the seconds to run.
 -- Each line of the file is an Authorization header, a tab, and a body.
 --
 --   cycle   the requests again and again
@@ -7,14 +8,35 @@
 --   chain   each answer's refresh token makes a later request
 
 local ffi = require("ffi")
-ffi.cdef("int getpid(void); int kill(int pid, int signal);")
-local SIGINT = 2
+ffi.cdef("int getpid(void); int kill(int pid, int signal); int clock_gettime(int id, long *time);")
+local SIGINT, CLOCK_MONOTONIC = 2, 1
 local MARK = "NNNNNNNN"
 
 local function format(authorization, body)
   local headers = { ["Content-Type"] = "application/x-www-form-urlencoded" }
   if authorization ~= "" then headers["Authorization"] = authorization end
   return wrk.format("POST", nil, headers, body)
+end
+
+local function stop()
+  wrk.thread:stop()
+  -- wrk's main thread would sleep to the end, and count that time.
+  ffi.C.kill(ffi.C.getpid(), SIGINT)
+end
+
+-- wrk itself takes only whole seconds.
+local function limited(next_request, seconds)
+  local time, deadline = ffi.new("long[2]"), nil
+  return function()
+    ffi.C.clock_gettime(CLOCK_MONOTONIC, time)
+    local now = tonumber(time[0]) + tonumber(time[1]) / 1e9
+    deadline = deadline or now + seconds
+    if now > deadline then
+      deadline = math.huge
+      stop()
+    end
+    return next_request()
+  end
 end
 
 local modes = {}
@@ -44,11 +66,7 @@ function modes.once(requests, connections)
   return function()
     sent = sent + 1
     -- Every connection may ask once more before the thread stops.
-    if sent == #requests - connections then
-      wrk.thread:stop()
-      -- wrk's main thread would sleep to the end, and count that time.
-      ffi.C.kill(ffi.C.getpid(), SIGINT)
-    end
+    if sent == #requests - connections then stop() end
     return requests[sent]
   end
 end
@@ -77,6 +95,8 @@ function init(args)
     requests[#requests + 1] = format(line:match("^(.-)\t(.*)$"))
   end
   request = modes[args[2]](requests, tonumber(args[3]), tonumber(args[4]))
+  local seconds = tonumber(args[5])
+  if seconds % 1 ~= 0 then request = limited(request, seconds) end
 end
 
 function done(summary, latency)

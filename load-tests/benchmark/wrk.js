@@ -41,7 +41,7 @@ export async function measure(bench, server, load, seconds = bench.options.secon
   const cpuBefore = server.process.cpuSeconds();
   const steal = watchSteal();
   const check = async () => {
-    await sleep(250);
+    await sleep(Math.min(seconds, 1) * 250);
     for (const sample of load.samples) await verify(server, sample);
   };
   const [summary] = await Promise.all([wrk(bench, server, load, seconds), check()]);
@@ -64,10 +64,18 @@ export async function measure(bench, server, load, seconds = bench.options.secon
 export async function wrk(bench, server, { mode, requests }, seconds) {
   const lines = requests.map(({ authorization, body }) => `${authorization}\t${body}\n`);
   const file = await bench.write("requests.tsv", lines.join(""));
-  const flags = ["-t1", `-c${CONNECTIONS}`, `-d${seconds}s`, "--timeout", "15s", "-s", SCRIPT];
-  const rest = [`${server.url}/oauth/token`, "--", file, mode, `${CONNECTIONS}`, `${nextNumber}`];
-  const { stdout } = await promisify(execFile)("wrk", [...flags, ...rest], {
-    timeout: (seconds + 60) * 1000,
+  const flags = [
+    "-t1",
+    `-c${CONNECTIONS}`,
+    `-d${Math.ceil(seconds)}s`,
+    "--timeout",
+    "15s",
+    "-s",
+    SCRIPT,
+  ];
+  const rest = [`${server.url}/oauth/token`, "--", file, mode, CONNECTIONS, nextNumber, seconds];
+  const { stdout } = await promisify(execFile)("wrk", [...flags, ...rest.map(String)], {
+    timeout: Math.ceil(seconds + 60) * 1000,
     signal: bench.signal,
   });
   await rm(file);

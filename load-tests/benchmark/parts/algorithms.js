@@ -1,5 +1,6 @@
 // Warm client credentials against the floor and oidc-provider, with one key and the same requests.
 
+import { FINE_SLICES } from "../bench.js";
 import { newKey, startFloor, startOidcProvider, startScopemint } from "../servers.js";
 import { ratios } from "../statistics.js";
 import { measure } from "../wrk.js";
@@ -23,12 +24,15 @@ export async function algorithms(bench) {
     await bench.warmUp(node);
     await bench.warmUp(provider, 5);
 
-    const [leastStaged, least, ours, theirs] = await bench.compare({
-      [`${algorithm}, staged floor`]: () => measure(bench, staged, bench.warm),
-      [`${algorithm}, floor`]: () => measure(bench, floor, bench.warm),
-      [`${algorithm}, Scopemint`]: () => measure(bench, node, bench.warm),
-      [`${algorithm}, oidc-provider`]: () => measure(bench, provider, bench.warm),
-    });
+    const [leastStaged, least, ours, theirs] = await bench.compare(
+      {
+        [`${algorithm}, staged floor`]: (seconds) => measure(bench, staged, bench.warm, seconds),
+        [`${algorithm}, floor`]: (seconds) => measure(bench, floor, bench.warm, seconds),
+        [`${algorithm}, Scopemint`]: (seconds) => measure(bench, node, bench.warm, seconds),
+        [`${algorithm}, oidc-provider`]: (seconds) => measure(bench, provider, bench.warm, seconds),
+      },
+      FINE_SLICES,
+    );
     const { results } = bench;
     results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
     results.addFigure(`${algorithm} against the staged floor`, "ratio", ratios(ours, leastStaged));

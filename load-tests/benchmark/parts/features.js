@@ -1,6 +1,7 @@
 // What prefix scopes, edits and an authorizer cost, against the same node when it is warm.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { FINE_SLICES } from "../bench.js";
 import { GATED, IN_USE, PREFIX, range } from "../catalog.js";
 import { manage } from "../management.js";
 import { basicRequest, load, MARK } from "../requests.js";
@@ -26,13 +27,16 @@ export async function features(bench) {
 
   let edits = 0;
   const editRates = /** @type {number[]} */ ([]);
-  /** On a schedule and not one after another, so that a slow edit does not ease the load. */
-  async function edit() {
-    const { seconds } = bench.options;
+  /**
+   * On a schedule and not one after another, so that a slow edit does not ease the load.
+   *
+   * @param {number} seconds
+   */
+  async function edit(seconds) {
     const start = performance.now();
     await Promise.all(
-      range(0, seconds * EDITS_A_SECOND).map(async (index) => {
-        await sleep((index * 1000) / EDITS_A_SECOND);
+      range(0, Math.round(seconds * EDITS_A_SECOND)).map(async (index) => {
+        await sleep(((index + 0.5) * 1000) / EDITS_A_SECOND);
         await api.updateScope(ids[edits++ % ids.length], { description: `Edit ${edits}` });
       }),
     );
@@ -41,13 +45,16 @@ export async function features(bench) {
   }
 
   await bench.warmUp(node);
-  const [warm, suffixed, edited, authorized] = await bench.compare({
-    Warm: () => measure(bench, node, bench.warm),
-    "A new suffix in every request": () => measure(bench, node, suffixes),
-    [`${EDITS_A_SECOND} scope edits a second`]: async () =>
-      (await Promise.all([measure(bench, node, bench.warm), edit()]))[0],
-    "An expression authorizer": () => measure(bench, node, gated),
-  });
+  const [warm, suffixed, edited, authorized] = await bench.compare(
+    {
+      Warm: (seconds) => measure(bench, node, bench.warm, seconds),
+      "A new suffix in every request": (seconds) => measure(bench, node, suffixes, seconds),
+      [`${EDITS_A_SECOND} scope edits a second`]: async (seconds) =>
+        (await Promise.all([measure(bench, node, bench.warm, seconds), edit(seconds)]))[0],
+      "An expression authorizer": (seconds) => measure(bench, node, gated, seconds),
+    },
+    FINE_SLICES,
+  );
 
   for (const [name, runs, atLeast] of /** @type {const} */ ([
     ["A new suffix in every request", suffixed, 0.9],
