@@ -55,7 +55,7 @@ async fn every_sslmode_means_what_it_means_to_libpq() {
     demand_tls(&mut cluster, "scram-sha-256").await;
     // The certificate is for 127.0.0.1, so `localhost` is the wrong name.
     for (host, options, failure) in [
-        ("127.0.0.1", "sslmode=disable", "no encryption"),
+        ("127.0.0.1", "sslmode=disable", "no pg_hba.conf entry"),
         ("127.0.0.1", "sslmode=allow", ""),
         ("127.0.0.1", "sslmode=prefer", ""),
         ("localhost", "sslmode=require&channel_binding=require", ""),
