@@ -6,11 +6,14 @@ use crate::session::{Session, bigint};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
-const MIGRATIONS: [&str; 4] = [
+const MIGRATIONS: [&str; 7] = [
     include_str!("../migrations/0001_catalog.sql"),
     include_str!("../migrations/0002_audit.sql"),
     include_str!("../migrations/0003_spent_tokens.sql"),
     include_str!("../migrations/0004_grants.sql"),
+    include_str!("../migrations/0005_retired_names.sql"),
+    include_str!("../migrations/0006_flow_owners.sql"),
+    include_str!("../migrations/0007_former_credentials.sql"),
 ];
 
 /// The advisory lock that migrations take: "scopmig" in ASCII.
