@@ -19,6 +19,7 @@ pub(crate) fn request(request: &Request<'_>) -> Value {
     json!({
         "grant_type": request.stage.grant_type(),
         "resources": request.resources,
+        "audiences": request.audiences,
         "time": request.now,
         "dry_run": request.dry_run,
     })

@@ -12,7 +12,7 @@ import { pagedList } from "./list.js";
  * @typedef {object} AuditEvent
  * @property {number} at
  * @property {string} actor
- * @property {"create" | "update" | "delete"} action
+ * @property {"create" | "update" | "delete" | "retire" | "release"} action
  * @property {string} kind
  * @property {string} target
  * @property {Record<string, unknown> | null} before
@@ -21,7 +21,13 @@ import { pagedList } from "./list.js";
 
 /** These differ in every event, and say nothing that its row does not. */
 const BOOKKEEPING = ["version", "created", "last_modified"];
-const TONES = /** @type {const} */ ({ create: "good", update: "plain", delete: "bad" });
+const TONES = /** @type {const} */ ({
+  create: "good",
+  update: "plain",
+  delete: "bad",
+  retire: "bad",
+  release: "plain",
+});
 
 /** @param {URLSearchParams} parameters */
 export function auditView(parameters) {
@@ -71,7 +77,7 @@ export function auditView(parameters) {
 function eventCells(event) {
   const { at, actor, action, kind, target } = event;
   const name =
-    action === "delete"
+    action !== "create" && action !== "update"
       ? h("code", {}, target)
       : link(target, kind, kind === "scope" ? { name: target } : { id: target }, "code");
   return [

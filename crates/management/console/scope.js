@@ -116,14 +116,17 @@ async function deleteScope(scope) {
   const effect = scope.overridden
     ? "No client will lose it: the configured scope of this name stays."
     : `${losers ? count(losers, "database client") : "No database client"} will lose it.`;
+  let isRetired = false;
   const isDeleted = await ask({
     title: `Delete “${scope.name}”?`,
     content: [h("p", {}, h("strong", {}, effect)), quiet("This cannot be undone.")],
     verb: "Delete scope",
-    action: () => mutate("deleteDatabaseScopeById", { id: scope.id }, "deleted"),
+    async action() {
+      isRetired = (await mutate("deleteDatabaseScopeById", { id: scope.id }, "retired")).retired;
+    },
   });
   if (!isDeleted) return;
   forgetUnsaved();
-  notify(`Deleted ${scope.name}.`);
+  notify(`Deleted ${scope.name}.${isRetired ? " Its name is retired." : ""}`);
   go("scopes");
 }

@@ -5,6 +5,7 @@ import { fixedScopes, inMemory, scopesStartingWith } from "./catalog.js";
 import { h, pageHeading, quiet } from "./dom.js";
 import { pagedList } from "./list.js";
 import { scopeMarks } from "./marks.js";
+import { retiredNames } from "./retired-names.js";
 import { searchBox } from "./search.js";
 import { session } from "./session.js";
 
@@ -12,6 +13,7 @@ import { session } from "./session.js";
 export function scopesView(parameters) {
   const stored = scopeList("Database scopes", "scope");
   const fixed = scopeList("Configured scopes", "configured-scope");
+  const retired = retiredNames();
   const fixedSection = h(
     "section",
     {},
@@ -24,6 +26,7 @@ export function scopesView(parameters) {
   function search(prefix) {
     remember("scopes", { prefix });
     stored.show(scopesStartingWith(prefix));
+    retired.show(prefix);
     const matches = fixedScopes(prefix);
     fixedSection.hidden = matches.length === 0;
     fixed.show(inMemory(matches));
@@ -39,6 +42,7 @@ export function scopesView(parameters) {
     }),
     searchBox("Search by prefix", prefix, search),
     stored.element,
+    retired.element,
     fixedSection,
   ];
 }

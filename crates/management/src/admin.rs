@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use scopemint_ephemeral::Directory;
 use scopemint_resolver::{Clock, Resolver};
-use scopemint_store::{Edit, Store, StoreError};
+use scopemint_store::{Edit, Snapshot, Store, StoreError};
 use scopemint_tokens::SecretChecker;
 use tokio::sync::Semaphore;
 
@@ -28,11 +28,18 @@ pub struct Issuance {
     pub issuer: String,
     /// For clients that have none of their own.
     pub grant_ttl: u32,
+    /// Without a sign-in, `client_credentials` is the only grant.
+    #[doc(hidden)]
+    pub has_sign_in: bool,
 }
 
 impl Issuance {
     pub fn new(issuer: String, grant_ttl: u32) -> Self {
-        Self { issuer, grant_ttl }
+        Self {
+            issuer,
+            grant_ttl,
+            has_sign_in: true,
+        }
     }
 }
 
@@ -54,6 +61,16 @@ impl Admin {
             issuance,
             reads: Semaphore::new(CONCURRENT_READS),
         }
+    }
+
+    /// What `export` writes.
+    #[doc(hidden)]
+    pub async fn snapshot(&self) -> Result<Snapshot, StoreError> {
+        let mut snapshot = self.store.snapshot().await?;
+        snapshot
+            .retired
+            .retain(|name| name.is_in_force(&self.resolver));
+        Ok(snapshot)
     }
 
     pub(crate) async fn edit(&self, actor: &str) -> Result<Edit<'_>, StoreError> {

@@ -49,6 +49,11 @@ impl Caller {
         let client = admin.resolver.client(token.client_id()).await?;
         let client = client.filter(|client| client.is_active() && token.is_of_instance(client));
         let client = client.ok_or_else(|| bad("its client is not active"))?;
+        if !issuer.credential_holds(&token, &client, admin.clock.now()) {
+            return Err(bad(
+                "its client has given up the credential that obtained it",
+            ));
+        }
         let is_revoked = admin
             .store
             .is_access_token_revoked(&client.id, token.id())

@@ -3,15 +3,33 @@
 //! A fault that a stored row already has does not refuse an edit. Or a scope whose authorizer has
 //! left the configuration could not be changed, and its clients could not be disabled.
 
+use std::collections::HashMap;
+
 use scopemint_resolver::validation::{
-    Invalid, MAX_DATABASE_SCOPES, check_client, check_definition, quote,
+    Invalid, MAX_DATABASE_SCOPES, MAX_NAME_BYTES, check_client, check_definition, quote,
 };
 use scopemint_resolver::{Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier};
 use scopemint_tokens::KeySet;
 
-/// The catalog as an edit will leave it: for a name, whether its database scope is a prefix scope.
-pub(crate) trait Stored: Fn(&str) -> Option<bool> {}
-impl<F: Fn(&str) -> Option<bool>> Stored for F {}
+/// The database's names as an edit will leave them, each with whether it is a prefix.
+#[derive(Default)]
+pub(crate) struct StoredNames {
+    pub(crate) live: HashMap<String, bool>,
+    pub(crate) retired: HashMap<String, bool>,
+}
+
+impl FromIterator<Definition> for StoredNames {
+    fn from_iter<I: IntoIterator<Item = Definition>>(scopes: I) -> Self {
+        let mut names = Self::default();
+        for scope in scopes {
+            match scope.is_retired() {
+                true => names.retired.insert(scope.name, scope.is_prefix),
+                false => names.live.insert(scope.name, scope.is_prefix),
+            };
+        }
+        names
+    }
+}
 
 pub(crate) fn check_scope(
     resolver: &Resolver,
@@ -27,7 +45,7 @@ pub(crate) fn check_database_client(
     resolver: &Resolver,
     client: &Client,
     old: Option<&Client>,
-    stored: &impl Stored,
+    stored: &StoredNames,
 ) -> Vec<Invalid> {
     let mut faults = new_faults(client, old, |client| {
         [
@@ -66,7 +84,7 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
     let settings = resolver.settings();
     let mut faults = check_fields(client);
     if !(settings.database_scopes && settings.configured_clients_use_database_scopes) {
-        faults.extend(check_references(resolver, client, &|_| None).into_iter().map(|mut fault| {
+        faults.extend(check_references(resolver, client, &StoredNames::default()).into_iter().map(|mut fault| {
             if fault.field == "scopes" {
                 fault.message += "; add it to [[scopes]], or set resolution.configured_clients_use_database_scopes";
             }
@@ -76,19 +94,30 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
     faults
 }
 
-/// Whether one of the client's scopes is `value` or covers it.
+/// Whether `value` belongs to one of the client's scopes, and not to a closer definition (rule 3).
 pub(crate) fn is_covered(
     resolver: &Resolver,
     client: &Client,
     value: &str,
-    stored: &impl Stored,
+    stored: &StoredNames,
 ) -> bool {
-    let covers = |name: &String| match is_prefix(resolver, name, stored) {
-        Some(true) => value.len() > name.len(),
-        _ => value == name,
-    };
-    let mut candidates = client.scopes.iter().filter(|name| value.starts_with(*name));
-    value == OFFLINE_ACCESS || candidates.any(covers)
+    let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
+    for name in ends.filter_map(|end| value.get(..end)) {
+        let is_whole = name == value;
+        match is_prefix(resolver, name, stored) {
+            Some(true) => return !is_whole && client.lists(name),
+            Some(false) if is_whole => return value == OFFLINE_ACCESS || client.lists(name),
+            _ => {}
+        }
+        if stored
+            .retired
+            .get(name)
+            .is_some_and(|is_prefix| *is_prefix || is_whole)
+        {
+            return false;
+        }
+    }
+    false
 }
 
 fn check_fields(client: &Client) -> Vec<Invalid> {
@@ -102,7 +131,7 @@ fn check_fields(client: &Client) -> Vec<Invalid> {
     faults
 }
 
-fn check_references(resolver: &Resolver, client: &Client, stored: &impl Stored) -> Vec<Invalid> {
+fn check_references(resolver: &Resolver, client: &Client, stored: &StoredNames) -> Vec<Invalid> {
     let unknown = client
         .scopes
         .iter()
@@ -124,11 +153,11 @@ fn check_references(resolver: &Resolver, client: &Client, stored: &impl Stored) 
     unknown.chain(uncovered).collect()
 }
 
-fn is_prefix(resolver: &Resolver, name: &str, stored: &impl Stored) -> Option<bool> {
+fn is_prefix(resolver: &Resolver, name: &str, stored: &StoredNames) -> Option<bool> {
     let configured = resolver.configured_scope(name);
     configured
         .map(|scope| scope.is_prefix)
-        .or_else(|| stored(name))
+        .or_else(|| stored.live.get(name).copied())
 }
 
 fn new_faults<T>(new: &T, old: Option<&T>, check: impl Fn(&T) -> Vec<Invalid>) -> Vec<Invalid> {

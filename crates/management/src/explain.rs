@@ -2,10 +2,10 @@
 
 use async_graphql::{ID, InputObject, SimpleObject};
 use scopemint_ephemeral::{Failure, LookupError};
-use scopemint_resolver::validation::check_json;
+use scopemint_resolver::validation::{MAX_AUTHORIZED_SCOPE_BYTES, check_json};
 use scopemint_resolver::{
-    Client, Denial, GrantType, HeldGrant, KnownClient, Request, Resolution, Ruling, Source, Stage,
-    User, Verdict, parse_scope,
+    Client, Denial, GrantType, HeldGrant, OFFLINE_ACCESS, Request, Resolution, Ruling, Source,
+    Stage, User, Verdict, parse_scope,
 };
 use scopemint_tokens::{Audience, InvalidTarget};
 use serde_json::Value;
@@ -121,10 +121,15 @@ impl Admin {
             Err(error) => return refused("invalid_client", error.to_string()),
         };
 
-        let (issuer, resources) = (
-            &self.issuance.issuer,
-            input.resources.as_deref().unwrap_or_default(),
-        );
+        if let Some((code, cause)) = self.endpoint_objection(&input, &client, grant_type) {
+            return refused(code, cause.into());
+        }
+        let issuer = &self.issuance.issuer;
+        let resources = input.resources.as_deref().unwrap_or_default();
+        let resources = match grant_type {
+            GrantType::ClientCredentials => resources,
+            _ => client.resources_to_authorize(resources),
+        };
         let may_name = |name: &String| {
             client.has_audience(name)
                 || (name == issuer && grant_type == GrantType::ClientCredentials)
@@ -145,9 +150,16 @@ impl Admin {
             }
         }
 
-        let resolution = self
-            .try_request(&input, &client, grant_type, &user, age)
-            .await;
+        let stage = match grant_type {
+            GrantType::ClientCredentials => Stage::ClientCredentials,
+            _ => Stage::BeforeConsent,
+        };
+        let request = Request::new(&client, stage, self.clock.now())
+            .scope(input.scope.as_deref())
+            .user((grant_type != GrantType::ClientCredentials).then_some(&user))
+            .resources(resources)
+            .dry_run();
+        let resolution = self.try_request(request, grant_type, age).await;
         if let Ok(granted) = &resolution.outcome
             && let Err(error) = Audience::choose(issuer, &client, granted, resources)
         {
@@ -171,38 +183,56 @@ impl Admin {
         Ok(explanation)
     }
 
-    /// A refresh is tried on the grant that the same request would get now, fully consented.
-    async fn try_request(
+    /// The error code and the cause, where the endpoints refuse before they ask the resolver.
+    fn endpoint_objection(
         &self,
         input: &ExplainScopesInput,
-        client: &KnownClient,
+        client: &Client,
         grant_type: GrantType,
-        user: &User,
+    ) -> Option<(&'static str, &'static str)> {
+        let has_user = grant_type != GrantType::ClientCredentials;
+        let scope_bytes = input.scope.as_ref().map_or(0, String::len);
+        Some(match () {
+            () if !client.is_active() => return None,
+            () if has_user && !self.issuance.has_sign_in => (
+                "unsupported_grant_type",
+                "user grants are off, because the configuration has no [sign_in]",
+            ),
+            () if !client.may_use(grant_type) => return None,
+            () if !has_user && client.is_public() => (
+                "unauthorized_client",
+                "a public client cannot use client_credentials",
+            ),
+            () if has_user && client.redirect_uris.is_empty() => {
+                ("invalid_request", "the client has no redirect URI")
+            }
+            () if has_user && scope_bytes > MAX_AUTHORIZED_SCOPE_BYTES => (
+                "invalid_request",
+                "scope is too long for an authorization request",
+            ),
+            () => return None,
+        })
+    }
+
+    /// A user's grant is taken through its stages, as if the user had agreed to everything.
+    async fn try_request(
+        &self,
+        request: Request<'_>,
+        grant_type: GrantType,
         age: Option<u32>,
     ) -> Resolution {
-        let now = self.clock.now();
-        let request = |stage, now| {
-            let resources = input.resources.as_deref().unwrap_or_default();
-            Request::new(client, stage, now)
-                .resources(resources)
-                .dry_run()
-        };
-        let first = match grant_type {
-            GrantType::ClientCredentials => request(Stage::ClientCredentials, now),
-            _ => request(Stage::BeforeConsent, now).user(Some(user)),
-        };
-        let first = self
-            .resolver
-            .resolve(&first.scope(input.scope.as_deref()))
-            .await;
+        let mut first = self.resolver.resolve(&request).await;
         if grant_type != GrantType::RefreshToken || first.outcome.is_err() {
             return first;
         }
-        let (grant, age) = (
-            &HeldGrant::new(&first.verdicts, true),
-            u64::from(age.unwrap_or(0)),
-        );
-        let refresh = request(Stage::Refresh { grant, age }, now + age).user(Some(user));
+        let is_withheld = |v: &Verdict| v.value == OFFLINE_ACCESS && v.is_withheld();
+        if first.verdicts.iter().any(is_withheld) {
+            first.refuse(Denial::OfflineAccessLost);
+            return first;
+        }
+        let (grant, age) = (&HeldGrant::of(&first, true), u64::from(age.unwrap_or(0)));
+        let mut refresh = request.scope(None);
+        (refresh.stage, refresh.now) = (Stage::Refresh { grant, age }, request.now + age);
         let mut refreshed = self.resolver.resolve(&refresh).await;
         refreshed
             .verdicts

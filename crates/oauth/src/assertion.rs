@@ -32,14 +32,15 @@ pub(crate) fn parse<'a>(form: &'a Form<'_>) -> Result<(String, UnverifiedJwt<'a>
     ))
 }
 
-/// Checks the signature and the claims, then uses the assertion up on every node.
-pub(crate) async fn verify(
+/// Checks the signature and the claims, then uses the assertion up on every node. Returns the
+/// verifier whose key signed it.
+pub(crate) async fn verify<'a>(
     server: &OAuth,
-    client: &KnownClient,
+    client: &'a KnownClient,
     jwt: &UnverifiedJwt<'_>,
-) -> Result<(), Refusal> {
+) -> Result<&'a Verifier, Refusal> {
     let (now, settings) = (server.clock.now(), &server.settings.assertions);
-    let claims = check_signature(server, client, jwt, now).await?;
+    let (verifier, claims) = check_signature(server, client, jwt, now).await?;
     claims.require("iss", &client.id).map_err(invalid)?;
     claims.require("sub", &client.id).map_err(invalid)?;
     check_audience(server, &claims)?;
@@ -61,17 +62,17 @@ pub(crate) async fn verify(
         .spend_assertion(&client.id, jti, expiry + skew)
         .await?
     {
-        true => Ok(()),
+        true => Ok(verifier),
         false => Err(Refusal::AssertionReplayed),
     }
 }
 
-async fn check_signature(
+async fn check_signature<'a>(
     server: &OAuth,
-    client: &KnownClient,
+    client: &'a KnownClient,
     jwt: &UnverifiedJwt<'_>,
     now: u64,
-) -> Result<Claims, Refusal> {
+) -> Result<(&'a Verifier, Claims), Refusal> {
     let remote_keys = match server.directory.documents() {
         Some(documents) if client.kind == ClientKind::Ephemeral => documents.keys(),
         _ => &server.client_keys,
@@ -86,7 +87,7 @@ async fn check_signature(
             _ => continue,
         };
         match outcome {
-            Ok(claims) => return Ok(claims),
+            Ok(claims) => return Ok((verifier, claims)),
             // Keys that could not be fetched might have fitted, so that outranks a mismatch.
             Err(_) if matches!(refusal, Refusal::KeysUnavailable(_)) => {}
             Err(other) => refusal = other,

@@ -20,13 +20,26 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 );
 
 /// An active client that has proved who it is, or is public. Only this module makes one.
-pub(crate) struct Authenticated(Arc<KnownClient>);
+pub(crate) struct Authenticated {
+    client: Arc<KnownClient>,
+    by_primary: bool,
+}
+
+impl Authenticated {
+    /// The verifier that its credential passed.
+    pub(crate) fn credential(&self) -> &Verifier {
+        match &self.credentials.secondary {
+            Some(secondary) if !self.by_primary => &secondary.verifier,
+            _ => &self.credentials.primary,
+        }
+    }
+}
 
 impl Deref for Authenticated {
     type Target = KnownClient;
 
     fn deref(&self) -> &KnownClient {
-        &self.0
+        &self.client
     }
 }
 
@@ -41,7 +54,7 @@ pub(crate) async fn authenticate(
         .get("client_assertion")
         .or(form.get("client_assertion_type"));
     let id = form.get("client_id");
-    let client = match (basic, form.get("client_secret"), assertion) {
+    match (basic, form.get("client_secret"), assertion) {
         (Some(basic), None, None) => by_basic(server, basic, id, trace).await,
         (None, None, Some(_)) => Box::pin(by_assertion(server, form, trace)).await,
         (None, secret, None) => {
@@ -51,8 +64,7 @@ pub(crate) async fn authenticate(
         _ => Err(Refusal::malformed(
             "use one client authentication method, not several",
         )),
-    };
-    client.map(Authenticated)
+    }
 }
 
 /// §2.3.1 form-encodes the id and the secret, but curl and many libraries do not. Both are tried.
@@ -61,7 +73,7 @@ async fn by_basic(
     encoded: &[u8],
     body_id: Option<&str>,
     trace: &mut Trace,
-) -> Result<Arc<KnownClient>, Refusal> {
+) -> Result<Authenticated, Refusal> {
     let text = BASE64
         .decode(encoded)
         .ok()
@@ -104,10 +116,13 @@ async fn by_secret(
     id: &str,
     secrets: &[&str],
     trace: &mut Trace,
-) -> Result<Arc<KnownClient>, Refusal> {
+) -> Result<Authenticated, Refusal> {
     let client = trace.client(server, id).await?;
     if secrets.is_empty() && client.is_public() {
-        return Ok(client);
+        return Ok(Authenticated {
+            client,
+            by_primary: true,
+        });
     }
     let verifiers = client.credentials.verifiers(server.clock.now());
     let hashes = verifiers.filter_map(|verifier| match verifier {
@@ -117,21 +132,25 @@ async fn by_secret(
     if secrets.is_empty() || hashes.clone().next().is_none() {
         return Err(wrong_method(&client));
     }
-    match server.secrets.matches(hashes, secrets).await? {
-        true => Ok(client),
-        false => Err(Refusal::WrongSecret),
-    }
+    let matched = server.secrets.find(hashes, secrets).await?;
+    let matched = matched.ok_or(Refusal::WrongSecret)?;
+    let primary = &client.credentials.primary;
+    let by_primary = matches!(primary, Verifier::SecretHash(hash) if std::ptr::eq(hash, matched));
+    Ok(Authenticated { client, by_primary })
 }
 
 async fn by_assertion(
     server: &OAuth,
     form: &Form<'_>,
     trace: &mut Trace,
-) -> Result<Arc<KnownClient>, Refusal> {
+) -> Result<Authenticated, Refusal> {
     let (id, jwt) = assertion::parse(form)?;
     let client = trace.client(server, &id).await?;
     match assertion::verify(server, &client, &jwt).await {
-        Ok(()) => Ok(client),
+        Ok(verifier) => {
+            let by_primary = std::ptr::eq(verifier, &client.credentials.primary);
+            Ok(Authenticated { client, by_primary })
+        }
         Err(Refusal::WrongMethod) => Err(wrong_method(&client)),
         // An ephemeral client's keys are public, so the cause gives nothing away.
         Err(Refusal::ForeignAssertion(cause)) if client.kind == ClientKind::Ephemeral => {
@@ -166,9 +185,11 @@ impl Trace {
         id: &str,
     ) -> Result<Arc<KnownClient>, Refusal> {
         let found = server.active_client(id).await;
-        // A refused URL may hold a password.
-        let is_harmless = found.is_ok() || !(is_url(id) && id.contains('@'));
-        if is_harmless && !matches!(found, Err(Refusal::UnknownClient)) {
+        // An id that is not known to be a client's may be a secret in the wrong field, and a
+        // refused URL may hold a password.
+        let is_client = matches!(found, Ok(_) | Err(Refusal::InactiveClient));
+        let is_unknown = matches!(found, Err(Refusal::UnknownClient));
+        if is_client || (!is_unknown && is_url(id) && !id.contains('@')) {
             self.client_id = id.get(..id.len().min(2048)).map(str::to_owned);
         }
         found

@@ -1,7 +1,5 @@
 //! What the endpoints' requests and answers have in common.
 
-use std::time::Duration;
-
 use actix_web::http::header::{self, HeaderName, HeaderValue};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Bytes, BytesMut, Payload};
@@ -13,7 +11,9 @@ use crate::form::Form;
 use crate::metrics::Trace;
 use crate::refusal::Refusal;
 
-const MAX_BODY_BYTES: usize = 128 * 1024;
+pub(crate) const MAX_BODY_BYTES: usize = 128 * 1024;
+/// Where a token is presented: room for the largest that is issued, and for client credentials.
+pub(crate) const MAX_TOKEN_BODY_BYTES: usize = scopemint_tokens::MAX_JWT_BYTES + 32 * 1024;
 const FORM: &str = "application/x-www-form-urlencoded";
 const CREDENTIALS: [&str; 8] = [
     "client_id",
@@ -110,6 +110,7 @@ pub(crate) async fn credentials_body(
     server: &OAuth,
     request: &HttpRequest,
     payload: Payload,
+    limit: usize,
 ) -> Result<Bytes, Refusal> {
     if !request.query_string().is_empty() {
         let query = Form::lenient(request.query_string().as_bytes())?;
@@ -118,13 +119,14 @@ pub(crate) async fn credentials_body(
             return Err(Refusal::malformed(mend));
         }
     }
-    form_body(request, payload, server.settings.body_timeout).await
+    form_body(server, request, payload, limit).await
 }
 
 pub(crate) async fn form_body(
+    server: &OAuth,
     request: &HttpRequest,
     mut payload: Payload,
-    timeout: Duration,
+    limit: usize,
 ) -> Result<Bytes, Refusal> {
     if request.method() != Method::POST {
         return Err(Refusal::Method("POST"));
@@ -134,8 +136,8 @@ pub(crate) async fn form_body(
     }
     let length = request.headers().get(header::CONTENT_LENGTH);
     let length = length.and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
-    if length.is_some_and(|length| length > MAX_BODY_BYTES) {
-        return Err(Refusal::BodyTooLarge);
+    if length.is_some_and(|length| length > limit) {
+        return Err(Refusal::BodyTooLarge(limit));
     }
 
     let broken = |_| Refusal::malformed("the body is cut short or badly framed");
@@ -153,15 +155,15 @@ pub(crate) async fn form_body(
         None => {}
     }
     let rest = async {
-        while body.len() <= MAX_BODY_BYTES {
+        while body.len() <= limit {
             match payload.next().await {
                 Some(chunk) => body.extend_from_slice(&chunk.map_err(broken)?),
                 None => return Ok(body.freeze()),
             }
         }
-        Err(Refusal::BodyTooLarge)
+        Err(Refusal::BodyTooLarge(limit))
     };
-    Box::pin(tokio::time::timeout(timeout, rest))
+    Box::pin(tokio::time::timeout(server.settings.body_timeout, rest))
         .await
         .map_err(|_| Refusal::BodyTimeout)?
 }

@@ -28,11 +28,21 @@ pub(crate) async fn handle(
 
 /// Whether the token's client is still active, and neither it nor its grant is revoked.
 pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
-    let client = owner(server, token.client_id()).await?;
-    if client.is_none_or(|client| token.is_of_predecessor(&client)) {
+    let Some(client) = owner(server, token.client_id()).await? else {
+        return Ok(false);
+    };
+    let (store, now) = (&server.store, server.clock.now());
+    if token.is_of_predecessor(&client) || !server.issuer.credential_holds(token, &client, now) {
         return Ok(false);
     }
-    let store = &server.store;
+    // A database client's token, and the id is now configured. If the client has moved there, its
+    // row is still in the database; if the row is gone or disabled, the token ended with it.
+    if client.instance.is_none() && !token.is_of_instance(&client) {
+        let row = store.client_by_id(&client.id).await?.map(|row| row.client);
+        if !row.is_some_and(|row| row.is_active() && token.is_of_instance(&row)) {
+            return Ok(false);
+        }
+    }
     Ok(match token.grant_id().map(str::parse) {
         Some(Ok(grant)) => store.grant_exists(grant).await?,
         Some(Err(_)) => false,
@@ -50,7 +60,7 @@ async fn introspect(
     body: Payload,
     trace: &mut Trace,
 ) -> Result<Option<Value>, Refusal> {
-    let body = http::credentials_body(server, request, body).await?;
+    let body = http::credentials_body(server, request, body, http::MAX_TOKEN_BODY_BYTES).await?;
     let form = Form::parse(&body)?;
     let caller = authenticate(server, request, &form, trace).await?;
     if !caller.introspection || caller.is_public() {
@@ -95,27 +105,20 @@ async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>,
     let expiry = expiry.min(token.expires_at);
     let now = server.clock.now();
     let age = now.saturating_sub(grant.started_at.unwrap_or(0));
-    let live = grant
-        .held
-        .scopes
-        .iter()
-        .filter(|held| held.time_to_live.is_none_or(|life| age < life.into()));
-    let scope: Vec<_> = live.map(|held| &*held.value).collect();
-    let has_lost_all = scope.is_empty() && !grant.held.scopes.is_empty();
-    Ok(
-        (now < expiry && client.may_use(GrantType::RefreshToken) && !has_lost_all).then(|| {
-            json!({
-                "active": true,
-                "iss": server.issuer.url(),
-                "sub": grant.user.subject(),
-                "client_id": grant.client_id,
-                "grant_id": grant.id.to_string(),
-                "scope": scope.join(" "),
-                "iat": token.issued_at,
-                "exp": expiry,
-            })
-        }),
-    )
+    let live = grant.held.live_values(age);
+    let live = live.filter(|_| now < expiry && client.may_use(GrantType::RefreshToken));
+    Ok(live.map(|scope| {
+        json!({
+            "active": true,
+            "iss": server.issuer.url(),
+            "sub": grant.user.subject(),
+            "client_id": grant.client_id,
+            "grant_id": grant.id.to_string(),
+            "scope": scope.join(" "),
+            "iat": token.issued_at,
+            "exp": expiry,
+        })
+    }))
 }
 
 /// `None` when the client is gone or disabled. An outage stays an error.

@@ -24,8 +24,8 @@ pub(crate) enum Refusal {
     Malformed(Cow<'static, str>),
     #[error("use {0}")]
     Method(&'static str),
-    #[error("the body is larger than 128 KiB")]
-    BodyTooLarge,
+    #[error("the body is larger than {} KiB", .0 / 1024)]
+    BodyTooLarge(usize),
     #[error("the body did not arrive in time")]
     BodyTimeout,
 
@@ -117,7 +117,7 @@ impl Refusal {
     pub(crate) fn status(&self) -> StatusCode {
         match (self, self.code()) {
             (Self::Method(_), _) => StatusCode::METHOD_NOT_ALLOWED,
-            (Self::BodyTooLarge, _) => StatusCode::PAYLOAD_TOO_LARGE,
+            (Self::BodyTooLarge(_), _) => StatusCode::PAYLOAD_TOO_LARGE,
             (Self::BodyTimeout, _) => StatusCode::REQUEST_TIMEOUT,
             (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
             (_, "invalid_client" | "invalid_token") => StatusCode::UNAUTHORIZED,
@@ -152,7 +152,7 @@ impl Refusal {
         match self {
             Self::Method(allowed) => http::set(&mut response, ALLOW, allowed),
             // What is left of the body will not be read.
-            Self::BodyTooLarge | Self::BodyTimeout => {
+            Self::BodyTooLarge(_) | Self::BodyTimeout => {
                 response
                     .head_mut()
                     .set_connection_type(actix_web::http::ConnectionType::Close);
@@ -169,7 +169,7 @@ impl Refusal {
         match self {
             Self::Malformed(_) => ("invalid_request", "malformed_request"),
             Self::Method(_) => ("invalid_request", "wrong_http_method"),
-            Self::BodyTooLarge => ("invalid_request", "body_too_large"),
+            Self::BodyTooLarge(_) => ("invalid_request", "body_too_large"),
             Self::BodyTimeout => ("invalid_request", "body_timeout"),
             Self::NoCredentials => ("invalid_client", "no_credentials"),
             Self::UnknownClient => ("invalid_client", "unknown_client"),

@@ -36,7 +36,7 @@ async fn revoke(
     body: Payload,
     trace: &mut Trace,
 ) -> Result<(), Refusal> {
-    let body = http::credentials_body(server, request, body).await?;
+    let body = http::credentials_body(server, request, body, http::MAX_TOKEN_BODY_BYTES).await?;
     let form = Form::parse(&body)?;
     let client = authenticate(server, request, &form, trace).await?;
     let (presented, store) = (form.require("token")?, &server.store);

@@ -54,7 +54,7 @@ async fn claims(
 async fn bearer(server: &OAuth, request: &HttpRequest, body: Payload) -> Result<String, Refusal> {
     let body = match *request.method() {
         Method::POST if http::is_form(request) => {
-            http::form_body(request, body, server.settings.body_timeout).await?
+            http::form_body(server, request, body, http::MAX_TOKEN_BODY_BYTES).await?
         }
         Method::GET | Method::POST => Default::default(),
         _ => return Err(Refusal::Method("GET, POST")),

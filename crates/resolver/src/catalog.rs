@@ -15,7 +15,8 @@ pub trait Catalog: Send + Sync {
     /// The definitions with these names. A name that has none is left out.
     async fn definitions(&self, names: &[&str]) -> Result<Vec<Definition>, Unavailable>;
 
-    /// For each prefix, in order, up to `limit` longer names that start with it.
+    /// For each prefix, in order, the longer names that start with it, retired ones included. A
+    /// list may be cut off once it has `limit` names.
     async fn names_under(
         &self,
         prefixes: &[&str],
@@ -23,7 +24,7 @@ pub trait Catalog: Send + Sync {
     ) -> Result<Vec<NameList>, Unavailable>;
 
     /// Every definition that has one of the values as its name, or is a prefix scope that one of
-    /// them starts with.
+    /// them starts with. Likewise every [retired name](Definition::retired).
     async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable>;
 
     /// Up to `limit` definitions that are both required and allowed in ephemeral clients.

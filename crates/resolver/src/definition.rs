@@ -45,6 +45,19 @@ pub struct Definition {
     /// Database scopes only.
     #[serde(default, skip_serializing_if = "is_false")]
     pub allowed_in_ephemeral_client: bool,
+    #[serde(skip)]
+    pub(crate) origin: Origin,
+}
+
+/// What a catalog knows about a definition besides its fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Origin {
+    #[default]
+    Declared,
+    /// `id` tells it from an earlier or later scope of the same name.
+    Stored { id: u128, created: u64 },
+    /// Only the name is left, to keep its values from falling to a shorter prefix scope.
+    Retired,
 }
 
 impl Definition {
@@ -60,6 +73,37 @@ impl Definition {
             required: false,
             expose_in_metadata: true,
             allowed_in_ephemeral_client: false,
+            origin: Origin::Declared,
+        }
+    }
+
+    /// A retired name, as [`Catalog::matching`](crate::Catalog::matching) returns it. It matches
+    /// values as the deleted scope did, and they are refused.
+    pub fn retired(name: impl Into<String>, is_prefix: bool) -> Self {
+        Self {
+            is_prefix,
+            origin: Origin::Retired,
+            ..Self::new(name)
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn is_retired(&self) -> bool {
+        self.origin == Origin::Retired
+    }
+
+    /// Adds the identity of its row, and when that was created.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn stored_as(mut self, id: u128, created: u64) -> Self {
+        self.origin = Origin::Stored { id, created };
+        self
+    }
+
+    pub(crate) fn stored_id(&self) -> Option<String> {
+        match self.origin {
+            Origin::Stored { id, .. } => Some(format!("{id:x}")),
+            Origin::Declared | Origin::Retired => None,
         }
     }
 

@@ -30,6 +30,7 @@ mod configured;
 mod consult;
 mod definition;
 mod flights;
+mod held;
 mod matching;
 mod memory;
 mod names;
@@ -54,9 +55,10 @@ pub use definition::{
     ADMIN_SCOPE, Definition, Matched, OFFLINE_ACCESS, OPENID, READ_SCOPE, Source, is_built_in,
 };
 pub use flights::Flights;
+pub use held::{HeldGrant, HeldScope};
 pub use memory::MemoryCatalog;
 pub use names::NameList;
-pub use request::{HeldGrant, HeldScope, Request, Stage, User};
+pub use request::{Request, Stage, User};
 pub use resolution::{Denial, Granted, Reason, Resolution, Ruling, Verdict};
 pub use resolver::Resolver;
 pub use settings::{EphemeralScopes, Settings, UnknownScopes};

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use crate::allowance::Allowance;
 use crate::cache::Under;
+use crate::definition::Origin;
 use crate::validation::MAX_NAME_BYTES;
 use crate::{
-    ClientKind, KnownClient, Matched, NameList, Reason, Request, Resolver, Source, Unavailable,
-    Verdict, rules,
+    ClientKind, HeldGrant, KnownClient, Matched, NameList, Reason, Request, Resolver, Source,
+    Unavailable, Verdict, rules,
 };
 
 impl Resolver {
@@ -111,12 +112,54 @@ impl Resolver {
         let values: Vec<_> = verdicts.iter().map(|v| v.value.as_str()).collect();
         let found = self.search(&values).await?;
         for (verdict, scope) in verdicts.into_iter().zip(found) {
-            if scope.is_none() {
-                verdict.reason = Reason::Unknown;
+            match scope {
+                None => verdict.reason = Reason::Unknown,
+                Some(scope) if scope.is_retired() => verdict.reason = Reason::Retired,
+                scope => verdict.definition = scope,
             }
-            verdict.definition = scope;
         }
         Ok(())
+    }
+
+    /// Rule 9 for a grant that was stored without its definitions. If a value's definition is
+    /// younger than the grant and lies under a prefix scope, the user approved that prefix scope.
+    pub(crate) async fn refuse_younger_definitions(
+        &self,
+        grant: &HeldGrant,
+        started_at: u64,
+        verdicts: &mut [Verdict],
+    ) -> Result<(), Unavailable> {
+        let is_doubtful = |verdict: &&mut Verdict| {
+            let origin = verdict.definition.as_ref().map(|scope| scope.origin);
+            let held = grant.get(&verdict.value);
+            verdict.is_granted()
+                && held.is_some_and(|held| held.definition.is_none())
+                && matches!(origin, Some(Origin::Stored { created, .. }) if created > started_at)
+        };
+        let doubtful: Vec<_> = verdicts.iter_mut().filter(is_doubtful).collect();
+        let names: Vec<_> = doubtful.iter().map(|verdict| verdict.name()).collect();
+        let broader = self.broader_prefixes(&names).await?;
+        for (verdict, _) in doubtful
+            .into_iter()
+            .zip(broader)
+            .filter(|(_, b)| b.is_some())
+        {
+            verdict.reason = Reason::Redefined;
+        }
+        Ok(())
+    }
+
+    /// For each name, the longest prefix scope that it lies under.
+    async fn broader_prefixes(&self, names: &[&str]) -> Result<Vec<Option<Matched>>, Unavailable> {
+        // No name holds DEL, so with it as the last character only a shorter prefix can match.
+        let sibling = |name: &&str| {
+            let mut characters = name.chars();
+            characters.next_back();
+            format!("{}\x7f", characters.as_str())
+        };
+        let siblings: Vec<_> = names.iter().map(sibling).collect();
+        let siblings: Vec<_> = siblings.iter().map(String::as_str).collect();
+        self.search(&siblings).await
     }
 
     /// Rule 5: the definitions that bind the client.
@@ -220,6 +263,9 @@ impl Resolver {
         let Some(scope) = scope else {
             return Verdict::new(value, None, Reason::Unknown);
         };
+        if scope.is_retired() {
+            return Verdict::new(value, None, Reason::Retired);
+        }
         let is_opened = self.opens_database_scopes_to(request.client)
             && scope.source() == Source::Database
             && scope.allowed_in_ephemeral_client;

@@ -20,33 +20,59 @@ pub struct MemoryCatalog {
 #[derive(Debug, Default)]
 struct Tables {
     definitions: BTreeMap<String, Definition>,
+    retired: BTreeMap<String, RetiredName>,
     clients: BTreeMap<String, Client>,
+    last_id: u128,
+}
+
+#[derive(Debug)]
+struct RetiredName {
+    is_prefix: bool,
+    /// No stored prefix scope covered it. It is kept in case a configured one does.
+    is_provisional: bool,
 }
 
 impl MemoryCatalog {
     pub fn put_definition(&self, definition: Definition) -> Vec<Change> {
-        let name = definition.name.clone();
+        let (mut tables, name) = (self.lock(), definition.name.clone());
         let shape = |scope: &Definition| (scope.is_prefix, scope.expose_in_metadata);
-        let new_shape = shape(&definition);
-        let old = self.lock().definitions.insert(name.clone(), definition);
-        match old.is_some_and(|old| shape(&old) == new_shape) {
-            true => vec![Change::ScopeFields(name)],
-            false => vec![Change::Scope(name)],
+        let old = tables.definitions.remove(&name);
+        let mut changes = match old.as_ref().map(shape) == Some(shape(&definition)) {
+            true => vec![Change::ScopeFields(name.clone())],
+            false => vec![Change::Scope(name.clone())],
+        };
+        match old.as_ref().map(|old| old.is_prefix) {
+            Some(was_prefix) if was_prefix == definition.is_prefix => {}
+            Some(true) => tables.retire(&name, true),
+            _ => changes.extend(tables.revive(&definition)),
         }
+        tables.last_id += 1;
+        let mut definition = definition.stored_as(tables.last_id, 0);
+        definition.origin = old.map_or(definition.origin, |old| old.origin);
+        tables.definitions.insert(name, definition);
+        changes
     }
 
-    /// Deletes a definition and takes its name from every client.
+    /// Deletes a definition and takes its name from every client. A prefix scope that covers the
+    /// name does not inherit its values: the name is retired.
     pub fn delete_definition(&self, name: &str) -> Vec<Change> {
         let mut tables = self.lock();
-        if tables.definitions.remove(name).is_none() {
+        let Some(deleted) = tables.definitions.remove(name) else {
             return Vec::new();
-        }
+        };
+        tables.retire(name, deleted.is_prefix);
         let mut changes = vec![Change::Scope(name.to_owned())];
         for client in tables.clients.values_mut().filter(|c| c.lists(name)) {
             client.scopes.retain(|listed| listed != name);
             changes.push(Change::Client(client.id.clone()));
         }
         changes
+    }
+
+    /// Lets the values of a retired name fall to the prefix scope that covers it.
+    pub fn release_name(&self, name: &str) -> Vec<Change> {
+        self.lock().retired.remove(name);
+        vec![Change::Scope(name.to_owned())]
     }
 
     pub fn put_client(&self, client: Client) -> Vec<Change> {
@@ -72,6 +98,35 @@ impl MemoryCatalog {
 
     fn lock(&self) -> MutexGuard<'_, Tables> {
         self.tables.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Tables {
+    fn retire(&mut self, name: &str, is_prefix: bool) {
+        let mut shorter = (1..name.len()).filter_map(|end| self.definitions.get(name.get(..end)?));
+        let is_provisional = !shorter.any(|scope| scope.is_prefix);
+        let entry = self.retired.entry(name.to_owned());
+        let retired = entry.or_insert(RetiredName {
+            is_prefix,
+            is_provisional,
+        });
+        retired.is_prefix |= is_prefix;
+        retired.is_provisional &= is_provisional;
+    }
+
+    /// Ends the retirements that a new definition replaces.
+    fn revive(&mut self, scope: &Definition) -> Vec<Change> {
+        let is_replaced = |name: &String, retired: &mut RetiredName| match *name == scope.name {
+            true => scope.is_prefix || !retired.is_prefix,
+            false => retired.is_provisional && scope.covers(name),
+        };
+        let replaced = self.retired.extract_if(.., is_replaced);
+        replaced.map(|(name, _)| Change::Scope(name)).collect()
+    }
+
+    fn retired(&self) -> impl Iterator<Item = Definition> {
+        let retired = self.retired.iter();
+        retired.map(|(name, retired)| Definition::retired(name, retired.is_prefix))
     }
 }
 
@@ -101,23 +156,25 @@ impl Catalog for MemoryCatalog {
                 .definitions
                 .range::<str, _>((Excluded(*prefix), Unbounded));
             let inside = after.take_while(|(name, _)| name.starts_with(prefix));
-            names_of(inside.take(limit).map(|(_, scope)| scope))
+            let mut names = names_of(inside.take(limit).map(|(_, scope)| scope));
+            let is_under = |name: &str| name != *prefix && name.starts_with(prefix);
+            for retired in tables.retired().filter(|retired| is_under(&retired.name)) {
+                names.push(&retired.name, retired.is_prefix);
+            }
+            names
         };
         Ok(prefixes.iter().map(under).collect())
     }
 
     async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable> {
         let tables = self.read();
-        let wanted = |scope: &&Definition| {
+        let wanted = |scope: &Definition| {
             let mut values = values.iter();
             values.any(|value| scope.name == *value || scope.covers(value))
         };
-        Ok(tables
-            .definitions
-            .values()
-            .filter(wanted)
-            .cloned()
-            .collect())
+        let live = tables.definitions.values().filter(|scope| wanted(scope));
+        let retired = tables.retired().filter(wanted);
+        Ok(live.cloned().chain(retired).collect())
     }
 
     async fn required_of_ephemeral(&self, limit: usize) -> Result<Vec<Definition>, Unavailable> {

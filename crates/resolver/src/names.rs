@@ -58,12 +58,14 @@ impl NameList {
         self.entries.retain(|entry| keep(entry.name(&self.text)));
     }
 
-    /// Whether `name` is a prefix scope, if it is listed.
+    /// Whether `name` is a prefix, if it is listed. An ordinary scope and a retired prefix can
+    /// share a name.
     pub(crate) fn find(&self, name: &str) -> Option<bool> {
-        let found = self
-            .entries
-            .binary_search_by_key(&name, |entry| entry.name(&self.text));
-        found.ok().map(|index| self.entries[index].is_prefix)
+        let entries = &self.entries;
+        let start = entries.partition_point(|entry| entry.name(&self.text) < name);
+        let named = entries[start..].iter();
+        let named = named.take_while(|entry| entry.name(&self.text) == name);
+        named.map(|entry| entry.is_prefix).max()
     }
 
     pub(crate) fn weight(&self) -> usize {

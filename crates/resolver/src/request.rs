@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{GrantType, KnownClient, Verdict};
+use crate::{GrantType, HeldGrant, KnownClient};
 
 /// One request for scopes, by a client that the caller has authenticated.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +18,9 @@ pub struct Request<'a> {
     pub user: Option<&'a User>,
     /// The `resource` parameters (RFC 8707).
     pub resources: &'a [String],
+    /// The `aud` that the token will have. The resolver settles it before it asks an authorizer
+    /// or a claim, and ignores what the caller put here.
+    pub audiences: &'a [String],
     /// No token will be issued. Refused values get their definitions looked up too.
     pub dry_run: bool,
 }
@@ -31,6 +34,7 @@ impl<'a> Request<'a> {
             scope: None,
             user: None,
             resources: &[],
+            audiences: &[],
             dry_run: false,
         }
     }
@@ -93,51 +97,6 @@ impl<'a> Stage<'a> {
             Self::Code(grant) | Self::Refresh { grant, .. } => Some(grant),
             _ => None,
         }
-    }
-}
-
-/// What a user has granted to a client. Its serde form is the stored one.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
-#[non_exhaustive]
-pub struct HeldGrant {
-    pub scopes: Vec<HeldScope>,
-    /// The user was shown these values and agreed.
-    pub consented: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[non_exhaustive]
-pub struct HeldScope {
-    pub value: String,
-    /// The shortest life that it has been given so far.
-    pub time_to_live: Option<u32>,
-}
-
-impl HeldGrant {
-    /// The granted values among `verdicts`.
-    pub fn new<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
-        let granted = verdicts.into_iter().filter(|verdict| verdict.is_granted());
-        let scopes = granted.map(|verdict| HeldScope {
-            value: verdict.value.clone(),
-            time_to_live: verdict.time_to_live,
-        });
-        Self {
-            scopes: scopes.collect(),
-            consented,
-        }
-    }
-
-    /// Keeps the lifetimes that a refresh found shorter, so that they never grow back.
-    pub fn shorten(&mut self, verdicts: &[Verdict]) {
-        for held in &mut self.scopes {
-            let verdict = verdicts.iter().find(|verdict| verdict.value == held.value);
-            let found = verdict.and_then(|verdict| verdict.time_to_live);
-            held.time_to_live = crate::rules::shorter(held.time_to_live, found);
-        }
-    }
-
-    pub(crate) fn get(&self, value: &str) -> Option<&HeldScope> {
-        self.scopes.iter().find(|held| held.value == value)
     }
 }
 

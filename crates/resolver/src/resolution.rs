@@ -12,6 +12,19 @@ use crate::{Decision, GrantType, MalformedScope, Matched, Unavailable};
 pub struct Resolution {
     pub verdicts: Vec<Verdict>,
     pub outcome: Result<Granted, Denial>,
+    /// The life that the global authorizer gave a grant with no scopes.
+    pub(crate) grant_time_to_live: Option<u32>,
+}
+
+impl Resolution {
+    /// Refuses the request as a whole.
+    #[doc(hidden)]
+    pub fn refuse(&mut self, denial: Denial) {
+        for verdict in self.verdicts.iter_mut().filter(|v| v.is_granted()) {
+            verdict.reason = Reason::RequestRefused;
+        }
+        self.outcome = Err(denial);
+    }
 }
 
 /// What a token may carry. Only the resolver makes one.
@@ -70,6 +83,8 @@ pub struct Verdict {
     pub needs_consent: bool,
     /// What each authorizer said about it.
     pub rulings: Vec<Ruling>,
+    /// If the client is not allowed it, it is left out without an error.
+    pub(crate) is_optional: bool,
 }
 
 impl Verdict {
@@ -81,6 +96,7 @@ impl Verdict {
             reason,
             needs_consent: false,
             rulings: Vec::new(),
+            is_optional: false,
         }
     }
 
@@ -93,8 +109,20 @@ impl Verdict {
         use Reason::*;
         !matches!(
             self.reason,
-            Unknown | NotAllowed | BarePrefix | NotDeclared | ManagementOnly | OutsideGrant
+            Unknown
+                | Retired
+                | NotAllowed
+                | BarePrefix
+                | NotDeclared
+                | ManagementOnly
+                | OutsideGrant
         )
+    }
+
+    /// Whether the client may have the value, and policy or time has taken it away.
+    #[doc(hidden)]
+    pub fn is_withheld(&self) -> bool {
+        self.is_permitted() && !matches!(self.reason, Reason::Granted | Reason::NoRefreshToken)
     }
 
     /// The name of its definition, or the empty string.
@@ -139,6 +167,11 @@ pub enum Reason {
     AuthorizerFailed,
     ConsentMissing,
     Expired,
+    /// Told apart from `NotAllowed` as `Unknown` is.
+    Retired,
+    Redefined,
+    /// `offline_access` in a refresh that does not name it: it is checked, and not issued.
+    NotAsked,
 }
 
 impl fmt::Display for Reason {
@@ -159,6 +192,9 @@ impl fmt::Display for Reason {
             Self::AuthorizerFailed => "an authorizer failed",
             Self::ConsentMissing => "an authorizer demands consent, and no user was asked",
             Self::Expired => "its lifetime is over, or too short for another token",
+            Self::Retired => "its scope was deleted, and the name is retired until it is released",
+            Self::Redefined => "it now belongs to another definition than the user approved",
+            Self::NotAsked => "it still holds, and was not asked for",
         })
     }
 }
@@ -194,6 +230,10 @@ pub enum Denial {
     ClaimFailed { name: String, cause: String },
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
+    #[error("the grant's offline_access has expired or is denied")]
+    OfflineAccessLost,
+    #[error("the token's scope, audiences and claims would pass {0} bytes; ask for less at once")]
+    TooLarge(usize),
 }
 
 impl Denial {
@@ -206,9 +246,10 @@ impl Denial {
             Self::Malformed(_)
             | Self::NotAllowed(_)
             | Self::MissingRequired(_)
+            | Self::TooLarge(_)
             | Self::OutsideGrant(_) => "invalid_scope",
             Self::RequiredDenied(_) | Self::AllDenied => "access_denied",
-            Self::RequiredLost(_) | Self::AllLost => "invalid_grant",
+            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => "invalid_grant",
             Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
                 "temporarily_unavailable"
             }
@@ -228,6 +269,8 @@ impl Denial {
             Self::AllDenied => "all_scopes_denied",
             Self::RequiredLost(_) => "required_scope_lost",
             Self::AllLost => "all_scopes_lost",
+            Self::OfflineAccessLost => "offline_access_lost",
+            Self::TooLarge(_) => "token_too_large",
             Self::AuthorizerFailed { .. } => "authorizer_failed",
             Self::ClaimFailed { .. } => "claim_failed",
             Self::Unavailable(_) => "database_unavailable",

@@ -8,7 +8,7 @@ use crate::cache::Caches;
 use crate::configured::Configured;
 use crate::{
     CacheStats, Catalog, Change, Decision, Denial, Flights, Granted, KnownClient, Matched,
-    NameList, Reason, Request, Resolution, Settings, Stage, Unavailable, Verdict, consult, rules,
+    NameList, Request, Resolution, Settings, Stage, Unavailable, Verdict, consult, rules,
     validation,
 };
 
@@ -47,14 +47,17 @@ impl Resolver {
     }
 
     pub async fn resolve(&self, request: &Request<'_>) -> Resolution {
-        let mut verdicts = Vec::new();
-        let outcome = self.decide(request, &mut verdicts).await;
-        if outcome.is_err() {
-            for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_granted()) {
-                verdict.reason = Reason::RequestRefused;
-            }
+        let (mut verdicts, mut token) = (Vec::new(), Decision::ALLOW);
+        let outcome = self.decide(request, &mut verdicts, &mut token).await;
+        let mut resolution = Resolution {
+            verdicts,
+            outcome,
+            grant_time_to_live: token.time_to_live,
+        };
+        if let Err(denial) = &resolution.outcome {
+            resolution.refuse(denial.clone());
         }
-        Resolution { verdicts, outcome }
+        resolution
     }
 
     /// Rule 10: the exposed configured and database scopes, sorted. This is not cached: keep what
@@ -116,31 +119,47 @@ impl Resolver {
         self.caches.stats()
     }
 
+    /// `token` gets the global authorizer's decision about a request with no permitted value.
     async fn decide(
         &self,
         request: &Request<'_>,
         verdicts: &mut Vec<Verdict>,
+        token: &mut Decision,
     ) -> Result<Granted, Denial> {
         let settings = &self.settings;
-        let values = rules::asked_values(request)?;
+        let asked = rules::asked(request)?;
         let allowance = self.allowance(request.client).await?;
         let required = self.required(request.client, &allowance).await?;
-        *verdicts = self.judge(request, &allowance, &values).await?;
-        rules::narrow_defaults(request, verdicts);
+        *verdicts = self.judge(request, &allowance, &asked.values).await?;
+        if asked.are_defaults {
+            rules::soften_defaults(request, verdicts);
+        }
         if request.dry_run {
             Box::pin(self.identify(verdicts)).await?;
+        }
+        if let Stage::Refresh { grant, age } = request.stage {
+            let started_at = request.now.saturating_sub(age);
+            Box::pin(self.refuse_younger_definitions(grant, started_at, verdicts)).await?;
         }
         rules::admit(settings, request, verdicts, &required)?;
 
         let is_final = !matches!(request.stage, Stage::BeforeSignIn);
-        let token = match is_final && consult::has_authorizer(settings, verdicts) {
-            true => Box::pin(consult::authorizers(settings, request, verdicts)).await?,
-            false => Decision::ALLOW,
-        };
-        let mut granted = rules::conclude(settings, request, verdicts, &required, token)?;
-        if is_final {
-            granted.claims = consult::claims(settings, request, verdicts)?;
+        let mut request = rules::with_audiences(settings, request, verdicts);
+        while is_final && consult::has_authorizer(settings, verdicts) {
+            *token = Box::pin(consult::authorizers(settings, &request, verdicts)).await?;
+            // Denying the management scopes turns the token to another audience, about which no
+            // authorizer has been asked yet. That can happen only once.
+            let settled = rules::with_audiences(settings, &request, verdicts);
+            if settled.audiences == request.audiences || !verdicts.iter().any(Verdict::is_granted) {
+                break;
+            }
+            request = settled;
         }
+        let mut granted = rules::conclude(settings, &request, &asked, verdicts, &required, *token)?;
+        if is_final {
+            granted.claims = consult::claims(settings, &request, verdicts)?;
+        }
+        rules::check_size(settings, &request, &granted)?;
         Ok(granted)
     }
 }

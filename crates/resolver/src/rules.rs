@@ -3,11 +3,19 @@
 use crate::definition::MANAGEMENT_PREFIX;
 use crate::{
     Client, ClientKind, Decision, Denial, GrantType, Granted, Matched, OFFLINE_ACCESS, Reason,
-    Request, Settings, Stage, UnknownScopes, Verdict, parse_scope,
+    Request, Settings, Stage, UnknownScopes, User, Verdict, parse_scope,
 };
 
-/// Rules 1, 6 and 9: the values that a request asks for.
-pub(crate) fn asked_values<'a>(request: &Request<'a>) -> Result<Vec<&'a str>, Denial> {
+/// The values that a request is decided on.
+pub(crate) struct Asked<'a> {
+    pub(crate) values: Vec<&'a str>,
+    pub(crate) are_defaults: bool,
+    /// The refresh left out `offline_access`, on which it depends all the same.
+    adds_offline_access: bool,
+}
+
+/// Rules 1, 6 and 9.
+pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
     let client = request.client;
     if !client.is_active() {
         return Err(Denial::InactiveClient);
@@ -16,22 +24,53 @@ pub(crate) fn asked_values<'a>(request: &Request<'a>) -> Result<Vec<&'a str>, De
     if !client.may_use(grant_type) {
         return Err(Denial::GrantNotAllowed(grant_type));
     }
-    let mut values = parse_scope(request.scope.unwrap_or(""))?;
-    if !values.is_empty() {
-        return Ok(values);
-    }
-    if let Some(grant) = request.stage.held() {
-        return Ok(grant.scopes.iter().map(|held| &*held.value).collect());
-    }
-    // Parsed like a request, because a catalog may hold text that no validation has seen.
-    for default in &client.default_scopes {
-        for value in parse_scope(default)? {
-            if !values.contains(&value) {
-                values.push(value);
+    let mut asked = Asked {
+        values: parse_scope(request.scope.unwrap_or(""))?,
+        are_defaults: false,
+        adds_offline_access: false,
+    };
+    let values = &mut asked.values;
+    match request.stage.held() {
+        Some(grant) => {
+            let is_offline = grant.holds(OFFLINE_ACCESS);
+            if values.is_empty() || (is_offline && *values == [OFFLINE_ACCESS]) {
+                *values = grant.scopes.iter().map(|held| &*held.value).collect();
+            } else if is_offline && is_refresh(request) && !values.contains(&OFFLINE_ACCESS) {
+                values.push(OFFLINE_ACCESS);
+                asked.adds_offline_access = true;
             }
         }
+        None if values.is_empty() => {
+            asked.are_defaults = true;
+            // Parsed like a request, because a catalog may hold text that no validation has seen.
+            for default in &client.default_scopes {
+                for value in parse_scope(default)? {
+                    if !values.contains(&value) {
+                        values.push(value);
+                    }
+                }
+            }
+        }
+        None => {}
     }
-    Ok(values)
+    Ok(asked)
+}
+
+/// `request` with the audiences that a token of the granted values has.
+pub(crate) fn with_audiences<'a>(
+    settings: &'a Settings,
+    request: &Request<'a>,
+    verdicts: &[Verdict],
+) -> Request<'a> {
+    let audiences = match request.resources {
+        [] if is_management(verdicts) => settings.issuer.as_slice(),
+        [] => std::slice::from_ref(request.client.default_audience()),
+        resources => resources,
+    };
+    Request {
+        audiences,
+        ..*request
+    }
 }
 
 /// Rule 4, for a value whose definition is known. `listed` says that the client was given it.
@@ -59,12 +98,10 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
     Verdict::new(value, Some(scope), reason)
 }
 
-/// Rules 4 and 6: a default that the client's own document leaves out was never asked for.
-pub(crate) fn narrow_defaults(request: &Request<'_>, verdicts: &mut Vec<Verdict>) {
-    let is_unasked = || request.scope.is_none_or(|scope| scope.trim().is_empty());
-    if request.client.declared_scopes.is_some() && request.stage.held().is_none() && is_unasked() {
-        verdicts.retain(|verdict| is_declared(request.client, &verdict.value, verdict.name()));
-    }
+/// Rule 6: the client did not choose its defaults, so one that it may not have is left out.
+pub(crate) fn soften_defaults(request: &Request<'_>, verdicts: &mut Vec<Verdict>) {
+    verdicts.retain(|verdict| is_declared(request.client, &verdict.value, verdict.name()));
+    verdicts.iter_mut().for_each(|v| v.is_optional = true);
 }
 
 /// Rules 4, 5, 8 and 9: whatever can refuse a request before an authorizer is asked.
@@ -76,8 +113,10 @@ pub(crate) fn admit(
 ) -> Result<(), Denial> {
     let Some(grant) = request.stage.held() else {
         let rejects = settings.unknown_scopes == UnknownScopes::Reject;
-        if let Some(refused) = verdicts.iter().find(|verdict| !verdict.is_permitted())
-            && (rejects || !verdicts.iter().any(Verdict::is_granted))
+        if let Some(refused) = verdicts
+            .iter()
+            .find(|v| !v.is_permitted() && !v.is_optional)
+            && (rejects || !verdicts.iter().any(gives_access))
         {
             return Err(Denial::NotAllowed(refused.value.clone()));
         }
@@ -91,7 +130,14 @@ pub(crate) fn admit(
     };
 
     for verdict in verdicts.iter_mut() {
+        let scope = verdict
+            .definition
+            .as_ref()
+            .filter(|_| verdict.is_permitted());
         match grant.get(&verdict.value) {
+            Some(held) if scope.is_some_and(|scope| !held.was_approved_as(scope)) => {
+                verdict.reason = Reason::Redefined;
+            }
             Some(held) => verdict.time_to_live = shorter(verdict.time_to_live, held.time_to_live),
             None => verdict.reason = Reason::OutsideGrant,
         }
@@ -111,9 +157,9 @@ pub(crate) fn admit(
             false => Denial::RequiredLost(scope.name.clone()),
         });
     }
-    match verdicts.is_empty() || verdicts.iter().any(Verdict::is_granted) {
-        true => Ok(()),
-        false => Err(Denial::AllLost),
+    match has_lost_all(verdicts) {
+        true => Err(Denial::AllLost),
+        false => require_offline_access(request, verdicts),
     }
 }
 
@@ -136,6 +182,7 @@ pub(crate) fn obey(request: &Request<'_>, verdict: &mut Verdict, decision: Optio
 pub(crate) fn conclude(
     settings: &Settings,
     request: &Request<'_>,
+    asked: &Asked<'_>,
     verdicts: &mut [Verdict],
     required: &[Matched],
     token: Decision,
@@ -149,14 +196,22 @@ pub(crate) fn conclude(
         });
     }
 
-    let granted = || verdicts.iter().filter(|verdict| verdict.is_granted());
-    let life = granted().fold(token.time_to_live, |life, v| shorter(life, v.time_to_live));
-    let wanted_some = verdicts.iter().any(|v| v.reason != Reason::NoRefreshToken);
-    let left = life.map(|life| remaining(settings, request, life));
-    if (wanted_some && granted().next().is_none())
-        || objection(request, token).is_some()
-        || left == Some(0)
+    let has_lost_all = has_lost_all(verdicts);
+    if !has_lost_all {
+        require_offline_access(request, verdicts)?;
+    }
+    if asked.adds_offline_access
+        && let Some(added) = verdicts.last_mut().filter(|added| added.is_granted())
     {
+        added.reason = Reason::NotAsked;
+    }
+
+    let granted = || verdicts.iter().filter(|verdict| verdict.is_granted());
+    let held_life = request.stage.held().and_then(|grant| grant.time_to_live);
+    let life = shorter(token.time_to_live, held_life);
+    let life = granted().fold(life, |life, verdict| shorter(life, verdict.time_to_live));
+    let left = life.map(|life| remaining(settings, request, life));
+    if has_lost_all || objection(request, token).is_some() || left == Some(0) {
         return Err(match is_held {
             true => Denial::AllLost,
             false => Denial::AllDenied,
@@ -176,9 +231,29 @@ pub(crate) fn conclude(
         scope,
         expires_in: left.map_or(token_ttl, |left| left.min(token_ttl)),
         claims: Vec::new(),
-        is_management: granted().any(|verdict| verdict.value.starts_with(MANAGEMENT_PREFIX)),
+        is_management: is_management(verdicts),
         needs_consent: token.require_consent || granted().any(|verdict| verdict.needs_consent),
     })
+}
+
+/// A token that the server could not read again could be neither introspected nor revoked.
+pub(crate) fn check_size(
+    settings: &Settings,
+    request: &Request<'_>,
+    granted: &Granted,
+) -> Result<(), Denial> {
+    let Some(limit) = settings.max_token_bytes else {
+        return Ok(());
+    };
+    let configured = granted.claims.iter().map(|(name, value)| (&**name, value));
+    let claims = configured.chain(request.user.into_iter().flat_map(User::authentication));
+    let claims = claims.map(|(name, value)| 2 * name.len() + 4 + value.to_string().len());
+    // Twice the length, in case every character needs an escape.
+    let audiences = request.audiences.iter().map(|name| 2 * name.len() + 3);
+    match granted.scope.len() + claims.chain(audiences).sum::<usize>() > limit {
+        true => Err(Denial::TooLarge(limit)),
+        false => Ok(()),
+    }
 }
 
 /// The smaller of two lifetimes, where `None` is endless.
@@ -190,6 +265,39 @@ pub(crate) fn shorter(a: Option<u32>, b: Option<u32>) -> Option<u32> {
 fn is_declared(client: &Client, value: &str, definition: &str) -> bool {
     let declared = client.declared_scopes.as_ref();
     declared.is_none_or(|names| names.iter().any(|name| name == value || name == definition))
+}
+
+fn is_refresh(request: &Request<'_>) -> bool {
+    matches!(request.stage, Stage::Refresh { .. })
+}
+
+fn is_management(verdicts: &[Verdict]) -> bool {
+    let mut granted = verdicts.iter().filter(|verdict| verdict.is_granted());
+    granted.any(|verdict| verdict.value.starts_with(MANAGEMENT_PREFIX))
+}
+
+/// `offline_access` only prolongs other access, so it does not count as a value that remains.
+fn gives_access(verdict: &Verdict) -> bool {
+    verdict.is_granted() && verdict.value != OFFLINE_ACCESS
+}
+
+/// Whether something was wanted, and none of it is left.
+fn has_lost_all(verdicts: &[Verdict]) -> bool {
+    let is_wanted = |verdict: &&Verdict| {
+        verdict.reason != Reason::NoRefreshToken && (verdict.is_permitted() || !verdict.is_optional)
+    };
+    let mut wanted = verdicts.iter().filter(is_wanted);
+    !verdicts.iter().any(gives_access)
+        && wanted.any(|verdict| !verdict.is_granted() || verdict.value != OFFLINE_ACCESS)
+}
+
+/// Rule 9: a grant that holds `offline_access` is refreshed only while that is granted.
+fn require_offline_access(request: &Request<'_>, verdicts: &[Verdict]) -> Result<(), Denial> {
+    let is_lost = |verdict: &Verdict| verdict.value == OFFLINE_ACCESS && !verdict.is_granted();
+    match is_refresh(request) && verdicts.iter().any(is_lost) {
+        true => Err(Denial::OfflineAccessLost),
+        false => Ok(()),
+    }
 }
 
 fn objection(request: &Request<'_>, decision: Decision) -> Option<Reason> {

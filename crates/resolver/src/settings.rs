@@ -39,6 +39,10 @@ pub struct Settings {
     pub max_stale: Option<Duration>,
     /// The weight of all caches together.
     pub cache_bytes: u64,
+    /// The audience of a token with a management scope.
+    pub issuer: Option<String>,
+    /// The most that a token's scope, audiences and claims may take together, as JSON.
+    pub max_token_bytes: Option<usize>,
 }
 
 impl Default for Settings {
@@ -58,6 +62,8 @@ impl Default for Settings {
             min_access_token_ttl: 60,
             max_stale: None,
             cache_bytes: 256 << 20,
+            issuer: None,
+            max_token_bytes: None,
         }
     }
 }

@@ -60,13 +60,15 @@ impl Core {
         let documents = config.documents(clock, fetches, faults);
         let directory = Arc::new(Directory::new(Arc::clone(&resolver), documents));
         let (store, secrets) = (store?, Arc::<SecretChecker>::default());
+        let mut issuance = Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl);
+        issuance.has_sign_in = config.keys.sign_in.is_some();
         let admin = Admin::new(
             resolver.clone(),
             store.clone(),
             directory.clone(),
             secrets.clone(),
             clock.clone(),
-            Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl),
+            issuance,
         );
         Some(Self {
             admin: Arc::new(admin),

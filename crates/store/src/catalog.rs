@@ -1,32 +1,58 @@
 //! The resolver's view of the database. Each call is one statement.
 
 use scopemint_resolver::{Catalog, Client, Definition, NameList, Unavailable, async_trait};
+use tokio_postgres::Row;
 
-use crate::records::{all, definition};
+use crate::records::{all, identified_definition};
 use crate::session::{Parameter, bigint};
 use crate::{Store, StoreError};
 
 /// Probes the index once for each value and each length that some prefix scope has, so a long
-/// made-up value costs no more than a short one.
-const MATCHING: &str = "
-    WITH RECURSIVE lengths (n) AS (
-        SELECT min(octet_length(name)) FROM scopes WHERE is_prefix
-        UNION ALL
-        SELECT (SELECT min(octet_length(name)) FROM scopes
-                WHERE is_prefix AND octet_length(name) > n)
-        FROM lengths WHERE n IS NOT NULL)
-    SELECT * FROM scopes WHERE name = ANY ($1)
-    UNION ALL
-    SELECT * FROM scopes WHERE is_prefix AND name = ANY (ARRAY(
-        SELECT DISTINCT left(value, n) FROM unnest($1) value, lengths
-        WHERE n < octet_length(value)))";
+/// made-up value costs no more than a short one. `$table` needs an index of those lengths.
+macro_rules! matching {
+    ($table:literal) => {
+        concat!(
+            "WITH RECURSIVE lengths (n) AS (
+                SELECT min(octet_length(name)) FROM ",
+            $table,
+            " WHERE is_prefix
+                UNION ALL
+                SELECT (SELECT min(octet_length(name)) FROM ",
+            $table,
+            "
+                        WHERE is_prefix AND octet_length(name) > n)
+                FROM lengths WHERE n IS NOT NULL)
+            SELECT * FROM ",
+            $table,
+            " WHERE name = ANY ($1)
+            UNION ALL
+            SELECT * FROM ",
+            $table,
+            " WHERE is_prefix AND name = ANY (ARRAY(
+                SELECT DISTINCT left(value, n) FROM unnest($1) value, lengths
+                WHERE n < octet_length(value)))"
+        )
+    };
+}
+
+/// A row is a scope or a retired name, with nulls in the other's columns.
+pub(crate) const MATCHING: &str = concat!(
+    "SELECT live.*, retired.name AS retired_name, retired.is_prefix AS retired_prefix FROM (",
+    matching!("scopes"),
+    ") live FULL JOIN (",
+    matching!("retired_scopes"),
+    ") retired ON false"
+);
 
 /// No name holds DEL, so it sorts after every name that starts with the prefix.
 const NAMES_UNDER: &str = "
     SELECT place, name, is_prefix
     FROM unnest($1) WITH ORDINALITY asked (prefix, place), LATERAL (
-        SELECT name, is_prefix FROM scopes
-        WHERE name > prefix AND name < prefix || chr(127) ORDER BY name LIMIT $2) under";
+        (SELECT name, is_prefix FROM scopes
+         WHERE name > prefix AND name < prefix || chr(127) ORDER BY name LIMIT $2)
+        UNION ALL
+        (SELECT name, is_prefix FROM retired_scopes
+         WHERE name > prefix AND name < prefix || chr(127) ORDER BY name LIMIT $2)) under";
 
 #[async_trait]
 impl Catalog for Store {
@@ -36,7 +62,10 @@ impl Catalog for Store {
 
     async fn definitions(&self, names: &[&str]) -> Result<Vec<Definition>, Unavailable> {
         let sql = "SELECT * FROM scopes WHERE name = ANY ($1)";
-        Ok(all(&self.query(sql, &[&names]).await?, definition)?)
+        Ok(all(
+            &self.query(sql, &[&names]).await?,
+            identified_definition,
+        )?)
     }
 
     async fn names_under(
@@ -51,13 +80,19 @@ impl Catalog for Store {
     }
 
     async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable> {
-        Ok(all(&self.query(MATCHING, &[&values]).await?, definition)?)
+        Ok(all(
+            &self.query(MATCHING, &[&values]).await?,
+            live_or_retired,
+        )?)
     }
 
     async fn required_of_ephemeral(&self, limit: usize) -> Result<Vec<Definition>, Unavailable> {
         let sql = "SELECT * FROM scopes WHERE required AND allowed_in_ephemeral_client
             ORDER BY name LIMIT $1";
-        Ok(all(&self.query(sql, &[&bigint(limit)]).await?, definition)?)
+        Ok(all(
+            &self.query(sql, &[&bigint(limit)]).await?,
+            identified_definition,
+        )?)
     }
 
     async fn exposed(&self) -> Result<NameList, Unavailable> {
@@ -90,5 +125,13 @@ impl Store {
         });
         reading.await?;
         Ok(lists)
+    }
+}
+
+/// A row of [`MATCHING`].
+pub(crate) fn live_or_retired(row: &Row) -> Result<Definition, StoreError> {
+    match row.try_get::<_, Option<&str>>("retired_name")? {
+        Some(name) => Ok(Definition::retired(name, row.try_get("retired_prefix")?)),
+        None => identified_definition(row),
     }
 }

@@ -5,10 +5,12 @@ use serde_json::{Value, json};
 use tokio::sync::MutexGuard;
 use uuid::Uuid;
 
+use crate::catalog::{MATCHING, live_or_retired};
 use crate::records::{
     CLIENT_COLUMNS, SCOPE_COLUMNS, all, client_json, client_record, definition, scope_json,
     scope_record,
 };
+use crate::retired::configured_prefixes;
 use crate::session::{Session, bigint};
 use crate::{ClientRecord, ScopeRecord, Snapshot, Store, StoreError};
 
@@ -39,10 +41,14 @@ impl Store {
         let mut session = self.session().await?;
         session.begin("READ COMMITTED", timeout).await?;
         let start = "SELECT pg_advisory_xact_lock($1), set_config('scopemint.actor', $2, true),
-            set_config('scopemint.configured_clients', $3::text, true)";
+            set_config('scopemint.configured_clients', $3::text, true),
+            set_config('scopemint.configured_prefixes', $4::text, true)";
+        let prefixes = json!(configured_prefixes(resolver));
         let configured = resolver.settings().clients.iter();
         let configured: Value = configured.map(|client| client.id.as_str()).collect();
-        session.query(start, &[&LOCK, &actor, &configured]).await?;
+        session
+            .query(start, &[&LOCK, &actor, &configured, &prefixes])
+            .await?;
         Ok(Edit {
             session,
             resolver,
@@ -63,6 +69,15 @@ impl Edit<'_> {
     pub async fn definitions(&mut self, names: &[&str]) -> Result<Vec<Definition>, StoreError> {
         let sql = "SELECT * FROM scopes WHERE name = ANY ($1) FOR KEY SHARE";
         all(&self.session.query(sql, &[&names]).await?, definition)
+    }
+
+    /// The definitions and retired names that these values could belong to.
+    #[doc(hidden)]
+    pub async fn matching(&mut self, values: &[&str]) -> Result<Vec<Definition>, StoreError> {
+        all(
+            &self.session.query(MATCHING, &[&values]).await?,
+            live_or_retired,
+        )
     }
 
     pub async fn client(&mut self, id: &str) -> Result<Option<ClientRecord>, StoreError> {
@@ -189,7 +204,7 @@ impl Edit<'_> {
         all(&self.session.query(sql, &[&rows]).await?, client_record)
     }
 
-    fn note(&mut self, keys: &[&str], one: fn(String) -> Change, all: Change) {
+    pub(crate) fn note(&mut self, keys: &[&str], one: fn(String) -> Change, all: Change) {
         match keys.len() > MAX_CHANGES {
             true => self.changes.push(all),
             false => self

@@ -10,8 +10,20 @@ impl Store {
         state: &str,
         expires_at: u64,
     ) -> Result<(), StoreError> {
-        let sql = "INSERT INTO flows VALUES ($1, $2, $3)";
-        self.query(sql, &[&hash, &state, &bigint(expires_at)])
+        self.start_flow_of(None, hash, state, expires_at).await
+    }
+
+    /// A flow that ends with its client's grants.
+    #[doc(hidden)]
+    pub async fn start_flow_of(
+        &self,
+        client_id: Option<&str>,
+        hash: &[u8],
+        state: &str,
+        expires_at: u64,
+    ) -> Result<(), StoreError> {
+        let sql = "INSERT INTO flows (hash, state, expires_at, client_id) VALUES ($1, $2, $3, $4)";
+        self.query(sql, &[&hash, &state, &bigint(expires_at), &client_id])
             .await
             .map(drop)
     }
@@ -29,8 +41,24 @@ impl Store {
         from: &str,
         to: &str,
     ) -> Result<bool, StoreError> {
-        let sql = "UPDATE flows SET state = $3 WHERE hash = $1 AND state = $2 RETURNING true";
-        Ok(!self.query(sql, &[&hash, &from, &to]).await?.is_empty())
+        self.advance_flow_of(None, hash, from, to).await
+    }
+
+    /// [`Self::advance_flow`], after which the flow ends with its user's grants too.
+    #[doc(hidden)]
+    pub async fn advance_flow_of(
+        &self,
+        subject: Option<&str>,
+        hash: &[u8],
+        from: &str,
+        to: &str,
+    ) -> Result<bool, StoreError> {
+        let sql = "UPDATE flows SET state = $3, subject = coalesce($4, subject)
+            WHERE hash = $1 AND state = $2 RETURNING true";
+        Ok(!self
+            .query(sql, &[&hash, &from, &to, &subject])
+            .await?
+            .is_empty())
     }
 
     /// Ends a flow. True for only one caller.

@@ -72,6 +72,10 @@ pub struct GrantFilter {
 const GRANTS: &str = "FROM grants
     WHERE ($1 IS NULL OR id = $1) AND ($2 IS NULL OR subject = $2)
     AND ($3 IS NULL OR client_id = $3)";
+/// It runs before the grants are deleted, as a statement of its own: a flow that is turning into a
+/// grant at that moment is waited for, and the next statement sees its grant.
+const END_FLOWS: &str =
+    "DELETE FROM flows WHERE ($1 IS NULL OR subject = $1) AND ($2 IS NULL OR client_id = $2)";
 const LIVE: &str = "started_at IS NOT NULL AND expires_at > $4";
 
 impl Store {
@@ -202,6 +206,7 @@ impl Store {
     }
 
     pub async fn revoke_grants_of(&self, client_id: &str) -> Result<(), StoreError> {
+        self.query(END_FLOWS, &[&None::<&str>, &client_id]).await?;
         self.query("DELETE FROM grants WHERE client_id = $1", &[&client_id])
             .await
             .map(drop)
@@ -236,6 +241,7 @@ impl Store {
 
 impl Edit<'_> {
     /// Revokes grants, unredeemed codes included, with an audit event each. Returns their number.
+    /// Unless the filter names one grant, the flows that would lead to such grants end too.
     pub async fn revoke_grants(&mut self, filter: &GrantFilter) -> Result<usize, StoreError> {
         let sql = format!(
             "WITH revoked AS (DELETE {GRANTS} RETURNING *)
@@ -245,6 +251,9 @@ impl Edit<'_> {
              FROM revoked RETURNING true"
         );
         let (id, subject, client) = filter.parameters();
+        if id.is_none() {
+            self.session.query(END_FLOWS, &[&subject, &client]).await?;
+        }
         Ok(self
             .session
             .query(&sql, &[&id, &subject, &client])

@@ -5,9 +5,10 @@ use std::collections::HashSet;
 use scopemint_resolver::{Client, Definition};
 use uuid::Uuid;
 
+use crate::former_credentials::{self, FormerCredentials};
 use crate::records::{all, client_record, definition, scope_record};
 use crate::session::{Parameter, Session, bigint};
-use crate::{ClientRecord, ScopeRecord, Store, StoreError};
+use crate::{ClientRecord, RetiredName, ScopeRecord, Store, StoreError, retired};
 
 /// Which clients to list. Every condition that is set must hold.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +28,10 @@ pub struct ClientFilter {
 pub struct Snapshot {
     pub scopes: Vec<Definition>,
     pub clients: Vec<Client>,
+    #[doc(hidden)]
+    pub retired: Vec<RetiredName>,
+    #[doc(hidden)]
+    pub former_credentials: FormerCredentials,
 }
 
 // Statements are planned with their values, so a condition that is not set costs nothing.
@@ -157,6 +162,8 @@ impl Snapshot {
             client_record(&row).map(|record| snapshot.clients.push(record.client))
         });
         clients.await?;
+        snapshot.retired = retired::read_all(session).await?;
+        snapshot.former_credentials = former_credentials::read(session, None).await?;
         Ok(snapshot)
     }
 }

@@ -62,6 +62,12 @@ pub(crate) fn definition(row: &Row) -> Result<Definition, StoreError> {
     Ok(scope)
 }
 
+/// For the resolver, which records in a grant which row the user approved.
+pub(crate) fn identified_definition(row: &Row) -> Result<Definition, StoreError> {
+    let id = row.try_get::<_, Uuid>("id")?.as_u128();
+    Ok(definition(row)?.stored_as(id, unsigned(row.try_get("created")?)))
+}
+
 pub(crate) fn scope_record(row: &Row) -> Result<ScopeRecord, StoreError> {
     Ok(ScopeRecord {
         id: row.try_get("id")?,

@@ -1,6 +1,6 @@
 //! The claims of an access token (RFC 9068).
 
-use scopemint_resolver::{Client, Granted, User};
+use scopemint_resolver::{Client, Granted, User, Verifier};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::{Audience, Claims, random};
@@ -15,6 +15,9 @@ pub struct AccessToken<'a> {
     pub issued_at: u64,
     /// The id of a user's grant, and that user.
     pub grant: Option<(&'a str, &'a User)>,
+    /// What the client authenticated with. A management token ends when the client gives it up.
+    #[doc(hidden)]
+    pub credential: Option<&'a Verifier>,
 }
 
 impl<'a> AccessToken<'a> {
@@ -25,11 +28,15 @@ impl<'a> AccessToken<'a> {
             audience,
             issued_at: now,
             grant: None,
+            credential: None,
         }
     }
 }
 
+pub(crate) const CREDENTIAL_CLAIM: &str = "scopemint_credential";
+
 pub(crate) struct Payload<'a> {
+    pub(crate) credential_digest: Option<String>,
     pub(crate) issuer: &'a str,
     pub(crate) token: &'a AccessToken<'a>,
 }
@@ -55,6 +62,9 @@ impl Serialize for Payload<'_> {
         let needs_instance = token.grant.is_none() || token.granted.is_management();
         if let Some(instance) = token.client.instance.as_ref().filter(|_| needs_instance) {
             claims.serialize_entry("client_instance", instance)?;
+        }
+        if let Some(digest) = &self.credential_digest {
+            claims.serialize_entry(CREDENTIAL_CLAIM, digest)?;
         }
         if let Some(scope) = token.granted.scope() {
             claims.serialize_entry("scope", scope)?;
@@ -87,8 +97,8 @@ impl VerifiedAccessToken {
         self.0.text("client_instance") == client.instance.as_deref()
     }
 
-    /// Whether it was issued to a deleted database client, whose id `client` has taken. A client
-    /// that moves between the configuration and the database is still the same one.
+    /// Whether it was issued to a deleted database client, whose id the database client `client`
+    /// has taken.
     pub fn is_of_predecessor(&self, client: &Client) -> bool {
         let both = self
             .0

@@ -37,9 +37,7 @@ impl<'a> Audience<'a> {
         }
         match resources.iter().find(|name| !client.has_audience(name)) {
             Some(resource) => Err(InvalidTarget::NotOpen(resource.clone())),
-            None if resources.is_empty() => {
-                Ok(Self::One(client.audiences.first().unwrap_or(&client.id)))
-            }
+            None if resources.is_empty() => Ok(Self::One(client.default_audience())),
             None => Ok(Self::Many(resources)),
         }
     }

@@ -1,12 +1,13 @@
 //! This server's identity: its URL and its keys.
 
+use scopemint_resolver::{Client, Verifier};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::access_token::Payload;
+use crate::access_token::{CREDENTIAL_CLAIM, Payload};
 use crate::{
-    AccessToken, InvalidJwt, KeySet, SigningAlgorithm, SigningFailed, SigningKey, UnverifiedJwt,
-    VerifiedAccessToken,
+    AccessToken, Claims, InvalidJwt, KeySet, SigningAlgorithm, SigningFailed, SigningKey,
+    UnverifiedJwt, VerifiedAccessToken,
 };
 
 /// How far another node's clock may be ahead of this one's.
@@ -55,8 +56,40 @@ impl Issuer {
         token: &AccessToken<'_>,
         out: &mut String,
     ) -> Result<(), SigningFailed> {
-        let issuer = &self.url;
-        self.keys[0].append_access_token(&Payload { issuer, token }, out)
+        let key = &self.keys[0];
+        let credential = token.credential.filter(|_| token.granted.is_management());
+        let payload = Payload {
+            credential_digest: credential.map(|verifier| credential_digest(key, verifier)),
+            issuer: &self.url,
+            token,
+        };
+        key.append_access_token(&payload, out)
+    }
+
+    /// False for a management token that was obtained with a credential which `client` no longer
+    /// has.
+    #[doc(hidden)]
+    pub fn credential_holds(&self, token: &VerifiedAccessToken, client: &Client, now: u64) -> bool {
+        let Some(digest) = token.claims().text(CREDENTIAL_CLAIM) else {
+            return true;
+        };
+        client.credentials.verifiers(now).any(|verifier| {
+            let mut keys = self.keys.iter();
+            keys.any(|key| credential_digest(key, verifier) == digest)
+        })
+    }
+
+    /// The claims of an ID token of this issuer, however long ago it expired.
+    #[doc(hidden)]
+    pub fn verify_id_token_hint(&self, jwt: &str) -> Result<Claims, InvalidJwt> {
+        let jwt = UnverifiedJwt::parse(jwt)?;
+        let claims = self.public_keys.verify(&jwt)?;
+        claims.require("iss", &self.url)?;
+        // Every access token names its client, and no ID token does.
+        match claims.text("client_id") {
+            None => Ok(claims),
+            Some(_) => Err(InvalidJwt::Type),
+        }
     }
 
     /// Checks the type, the signature, the issuer and the expiry. The audience and any revocation
@@ -88,4 +121,11 @@ impl Issuer {
         let rsa = keys.find(|key| key.algorithm() == SigningAlgorithm::Rs256);
         rsa.unwrap_or(&self.keys[0])
     }
+}
+
+/// Keyed, so that a token's reader cannot test guesses at a secret against it.
+fn credential_digest(key: &SigningKey, verifier: &Verifier) -> String {
+    let mut stored = json!(verifier);
+    stored.sort_all_objects();
+    key.keyed_digest(stored.to_string().as_bytes())
 }

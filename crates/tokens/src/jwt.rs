@@ -6,8 +6,13 @@ use serde_json::{Map, Value};
 
 use crate::random;
 
-/// Room for an access token with the most scope that a request can carry.
-const MAX_JWT_BYTES: usize = 256 * 1024;
+/// The longest JWT that is read.
+#[doc(hidden)]
+pub const MAX_JWT_BYTES: usize = 256 * 1024;
+/// The most scope, audiences and claims that fit into [`MAX_JWT_BYTES`], in base64 and beside the
+/// fixed claims and the signature.
+#[doc(hidden)]
+pub const MAX_TOKEN_CONTENT_BYTES: usize = 180 * 1024;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

@@ -3,6 +3,8 @@
 
 mod access_token;
 mod audience;
+#[doc(hidden)]
+pub mod chosen_secret;
 mod issuer;
 mod jwt;
 mod key_set;
@@ -14,7 +16,7 @@ mod signing_key;
 pub use access_token::{AccessToken, VerifiedAccessToken};
 pub use audience::{Audience, InvalidTarget};
 pub use issuer::Issuer;
-pub use jwt::{Claims, InvalidJwt, UnverifiedJwt};
+pub use jwt::{Claims, InvalidJwt, MAX_JWT_BYTES, MAX_TOKEN_CONTENT_BYTES, UnverifiedJwt};
 pub use key_set::{ACCEPTED_ALGORITHMS, KeySet};
 pub use secret_checker::{Busy, SecretChecker};
 pub use signing_key::{KeyError, SigningAlgorithm, SigningFailed, SigningKey};

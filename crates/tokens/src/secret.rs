@@ -34,6 +34,12 @@ pub fn fast_hash(secret: &str) -> SecretHash {
     SecretHash(format!("{SHA256_TAG}{digest}"))
 }
 
+/// Whether checking a secret against `hash` costs next to nothing.
+#[doc(hidden)]
+pub fn is_fast(hash: &SecretHash) -> bool {
+    hash.0.starts_with(SHA256_TAG)
+}
+
 /// Whether a secret can be used. The message never holds the secret.
 pub fn check_secret(secret: &str) -> Result<(), String> {
     match (1..=MAX_SECRET_BYTES).contains(&secret.len()) && !secret.contains('\0') {
@@ -62,6 +68,15 @@ pub(crate) fn verify_fast(hash: &SecretHash, secret: &str) -> Option<bool> {
     let mut encoded = [0; 43];
     let written = URL_SAFE_NO_PAD.encode_slice(random::sha256(secret), &mut encoded);
     Some(written.is_ok() && random::same(digest, encoded))
+}
+
+/// The part of `secret` that `hash` depends on: bcrypt reads only the first 72 bytes.
+pub(crate) fn significant_bytes<'a>(hash: &SecretHash, secret: &'a str) -> &'a [u8] {
+    let bytes = secret.as_bytes();
+    match hash.0.starts_with("$2") {
+        true => bytes.get(..72).unwrap_or(bytes),
+        false => bytes,
+    }
 }
 
 /// The caps hold here too, because plain SQL can store any hash.

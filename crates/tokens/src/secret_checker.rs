@@ -52,19 +52,29 @@ impl Default for SecretChecker {
 }
 
 impl SecretChecker {
-    /// Whether any of `secrets` matches any of `hashes`. What can be told without a slow hash is
-    /// tried first, so an old secret stays quick while nobody has used the new one.
+    /// Whether any of `secrets` matches any of `hashes`.
     pub async fn matches<'a>(
         &self,
         hashes: impl Iterator<Item = &'a SecretHash>,
         secrets: &[&str],
     ) -> Result<bool, Busy> {
+        Ok(self.find(hashes, secrets).await?.is_some())
+    }
+
+    /// One of `hashes` that one of `secrets` matches. What can be told without a slow hash is
+    /// tried first, so an old secret stays quick while nobody has used the new one.
+    #[doc(hidden)]
+    pub async fn find<'a>(
+        &self,
+        hashes: impl Iterator<Item = &'a SecretHash>,
+        secrets: &[&str],
+    ) -> Result<Option<&'a SecretHash>, Busy> {
         let mut unsettled = Vec::new();
         for hash in hashes {
             for secret in secrets.iter().filter(|s| secret::check_secret(s).is_ok()) {
                 let known = secret::verify_fast(hash, secret);
-                match known.or_else(|| self.recall(&*self.hashes.get(&hash.0)?, secret)) {
-                    Some(true) => return Ok(true),
+                match known.or_else(|| self.recall(&*self.hashes.get(&hash.0)?, hash, secret)) {
+                    Some(true) => return Ok(Some(hash)),
                     Some(false) => {}
                     None => unsettled.push((hash, *secret)),
                 }
@@ -76,10 +86,10 @@ impl SecretChecker {
                 .await
                 .map_err(|_| Busy)??
             {
-                return Ok(true);
+                return Ok(Some(hash));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// The stored form of a secret that a person chose.
@@ -98,10 +108,10 @@ impl SecretChecker {
     async fn verify_slowly(&self, hash: &SecretHash, secret: &str) -> Result<bool, Busy> {
         let slow = self.hashes.get_with_by_ref(&hash.0, Arc::default);
         let turn = Arc::clone(&slow.turn).lock_owned().await;
-        if let Some(matches) = self.recall(&slow, secret) {
+        if let Some(matches) = self.recall(&slow, hash, secret) {
             return Ok(matches);
         }
-        let digest = hmac::sign(&self.key, secret.as_bytes());
+        let digest = hmac::sign(&self.key, secret::significant_bytes(hash, secret));
         let (hash, secret) = (hash.clone(), secret.to_owned());
         // The work holds the turn and records its result, even if the request goes away.
         self.run(move || {
@@ -115,9 +125,9 @@ impl SecretChecker {
         .await
     }
 
-    fn recall(&self, slow: &SlowHash, secret: &str) -> Option<bool> {
-        let matched = slow.matched.get()?;
-        Some(hmac::verify(&self.key, secret.as_bytes(), matched.as_ref()).is_ok())
+    fn recall(&self, slow: &SlowHash, hash: &SecretHash, secret: &str) -> Option<bool> {
+        let (matched, secret) = (slow.matched.get()?, secret::significant_bytes(hash, secret));
+        Some(hmac::verify(&self.key, secret, matched.as_ref()).is_ok())
     }
 
     async fn run<T: Send + 'static>(

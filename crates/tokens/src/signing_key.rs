@@ -14,7 +14,7 @@ use jsonwebtoken::{Algorithm, Header};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::random::encode;
+use crate::random::{derive, encode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -60,6 +60,8 @@ pub struct SigningKey {
     jwk: Value,
     access_header: String,
     plain_header: String,
+    /// A secret that all nodes with this key share.
+    shared_secret: String,
 }
 
 enum Pair {
@@ -82,7 +84,9 @@ impl SigningKey {
             .or_else(|_| Ed25519KeyPair::from_pkcs8_maybe_unchecked(der).map(Pair::EdDsa))
             .or_else(|_| RsaKeyPair::from_pkcs8(der).map(Pair::Rs256))
             .or_else(|_| RsaKeyPair::from_der(der).map(Pair::Rs256));
-        pair.ok().and_then(Self::new).ok_or(KeyError::Unsupported)
+        let shared_secret = derive(&encode(der), "scopemint shared secret");
+        let key = pair.ok().and_then(|pair| Self::new(pair, shared_secret));
+        key.ok_or(KeyError::Unsupported)
     }
 
     /// A new private key as PKCS #8 PEM.
@@ -135,7 +139,12 @@ impl SigningKey {
         self.append(&self.access_header, claims, out)
     }
 
-    fn new(pair: Pair) -> Option<Self> {
+    /// A digest of `message` that only a holder of this key can compute.
+    pub(crate) fn keyed_digest(&self, message: &[u8]) -> String {
+        derive(&self.shared_secret, message)
+    }
+
+    fn new(pair: Pair, shared_secret: String) -> Option<Self> {
         let (algorithm, mut jwk) = match &pair {
             Pair::Es256(pair) => {
                 let (x, y) = pair.public_key().as_ref().get(1..)?.split_at_checked(32)?;
@@ -167,6 +176,7 @@ impl SigningKey {
         Some(Self {
             access_header: header("at+jwt")?,
             plain_header: header("JWT")?,
+            shared_secret,
             pair,
             kid,
             jwk,

@@ -7,6 +7,7 @@ use scopemint_resolver::{
     Client, ClientKind, ClientStatus, Credentials, GrantType, SecondaryVerifier, SecretHash,
     Verifier,
 };
+use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -55,7 +56,7 @@ struct Secondary {
 
 /// A credential as a table gives it.
 pub(super) enum Given {
-    Secret(String),
+    Secret(ChosenSecret),
     Verifier(Verifier),
 }
 
@@ -70,11 +71,25 @@ impl ClientEntry {
     /// As a configured client. A secret in clear is already in the file, so a fast hash loses nothing.
     pub fn to_configured(&self, base: &Path) -> Result<Client, Invalid> {
         let verifier = |given| match given {
-            Given::Secret(clear) => Verifier::SecretHash(secret::fast_hash(&clear)),
+            Given::Secret(ChosenSecret::Clear(clear)) => {
+                Verifier::SecretHash(secret::fast_hash(&clear))
+            }
+            Given::Secret(ChosenSecret::Hash(hash)) => Verifier::SecretHash(hash),
             Given::Verifier(verifier) => verifier,
         };
         let verifiers = self.credentials(base)?.map(|given| given.map(verifier));
         self.to_client(ClientKind::Configured, verifiers, None)
+    }
+
+    /// What is doubtful about its secrets.
+    #[doc(hidden)]
+    pub fn warnings(&self, base: &Path) -> Vec<String> {
+        let given = self.credentials(base).unwrap_or_default();
+        let warning = |given: Given| match given {
+            Given::Secret(secret) => secret.warning(),
+            Given::Verifier(_) => None,
+        };
+        given.into_iter().flatten().filter_map(warning).collect()
     }
 
     pub(super) fn credentials(&self, base: &Path) -> Result<Pair<Given>, Invalid> {
@@ -219,7 +234,7 @@ impl ClientEntry {
 impl Secondary {
     fn given(&self, base: &Path) -> Result<Option<Given>, Invalid> {
         let at = |key| move |cause: String| Invalid::new(key, cause);
-        let clear = |clear: String| secret::check_secret(&clear).map(|()| Given::Secret(clear));
+        let clear = |clear: String| ChosenSecret::parse(clear).map(Given::Secret);
         let from_file = |file: &PathBuf| read_secret(&base.join(file)).and_then(clear);
         let hashed = |hash: &String| {
             secret::import_hash(hash).map(|h| Given::Verifier(Verifier::SecretHash(h)))

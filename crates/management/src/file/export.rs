@@ -31,9 +31,11 @@ pub fn export(
         .clients
         .into_iter()
         .map(|c| members("client_id", &ClientEntry::of(c, with_hashes)));
+    let retired = snapshot.retired.iter().map(|name| members("name", name));
     if format == Format::Toml {
         let tables = scopes
             .map(|m| ("scopes", m))
+            .chain(retired.map(|m| ("retired_scopes", m)))
             .chain(clients.map(|m| ("clients", m)));
         for (place, (name, members)) in tables.enumerate() {
             writeln!(out, "{}[[{name}]]", if place == 0 { "" } else { "\n" })?;
@@ -45,6 +47,10 @@ pub fn export(
     }
     write!(out, "{{\n  \"scopes\": [")?;
     write_json(scopes, out)?;
+    if !snapshot.retired.is_empty() {
+        write!(out, "],\n  \"retired_scopes\": [")?;
+        write_json(retired, out)?;
+    }
     write!(out, "],\n  \"clients\": [")?;
     write_json(clients, out)?;
     writeln!(out, "]\n}}")

@@ -1,12 +1,16 @@
 //! Scopes and clients as TOML or JSON: the configuration's tables, `export` and `apply`.
 
 mod apply;
+mod catalog_file;
 mod client_entry;
+mod compare;
+mod credentials;
 mod export;
 mod plan;
 mod text;
 
-pub use self::apply::{ApplyError, ApplyOptions, CatalogFile};
+pub use self::apply::{ApplyError, ApplyOptions};
+pub use self::catalog_file::CatalogFile;
 pub use self::client_entry::ClientEntry;
 pub use self::export::{Format, export};
 pub use self::plan::{Changes, Plan};

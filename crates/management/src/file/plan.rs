@@ -1,8 +1,10 @@
 //! The difference between a file and the database.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use scopemint_resolver::{Client, Definition};
+use scopemint_store::RetiredName;
 use serde_json::Value;
 
 use super::ClientEntry;
@@ -14,6 +16,13 @@ use super::export::members;
 pub struct Plan {
     pub scopes: Changes<Definition>,
     pub clients: Changes<Client>,
+    /// The file's retired names that the database lacks.
+    pub(super) retired: Vec<RetiredName>,
+    /// Deleted scopes whose names stay behind, retired.
+    pub(super) retiring: HashSet<String>,
+    /// What the operator should know, each naming its entry.
+    #[doc(hidden)]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -85,7 +94,7 @@ impl<T: PartialEq> Changes<T> {
 
 impl Plan {
     pub fn count(&self) -> usize {
-        self.scopes.count() + self.clients.count()
+        self.scopes.count() + self.clients.count() + self.retired.len()
     }
 
     /// One line for scopes and one for clients.
@@ -106,6 +115,11 @@ impl fmt::Display for Plan {
             |scope| &scope.name,
             |old, new| differences(&members("name", old), &members("name", new)),
         )?;
+        let deleted = self.scopes.deleted.iter();
+        let retiring = deleted.filter(|name| self.retiring.contains(*name));
+        for name in retiring.chain(self.retired.iter().map(|retired| &retired.name)) {
+            writeln!(f, "+ retired name {name}")?;
+        }
         self.clients.list(
             f,
             "client",

@@ -17,7 +17,7 @@ struct AuditEvent {
     at: Long,
     /// The id of the calling client, `apply:` and a user name, or `sql:` and a database role.
     actor: String,
-    /// `create`, `update` or `delete`.
+    /// `create`, `update` or `delete`; for a scope's name also `retire` or `release`.
     action: String,
     /// `scope`, `client` or `grant`.
     kind: String,

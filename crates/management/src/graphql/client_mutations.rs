@@ -1,10 +1,8 @@
 //! Changing database clients.
 
-use std::collections::HashMap;
-
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_resolver::validation::{Invalid, check_database_client_id, quote};
-use scopemint_resolver::{Client, ClientKind, SecondaryVerifier, Verifier};
+use scopemint_resolver::{Client, ClientKind, MAX_VALUES, SecondaryVerifier, Verifier};
 use scopemint_store::{ClientRecord, Edit, StoreError};
 use scopemint_tokens::random;
 
@@ -14,7 +12,7 @@ use super::client_fields::{
 use super::clients::{DatabaseClient, DatabaseClientStatus};
 use super::credentials::CredentialChange;
 use super::{Payload, check_version, mutate};
-use crate::checks::{check_database_client, is_covered};
+use crate::checks::{StoredNames, check_database_client, is_covered};
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
 
@@ -121,8 +119,9 @@ impl ClientMutations {
                 .shared
                 .apply(Some(fields.capabilities), &mut client)?;
             credentials.apply(&mut client.credentials)?;
+            let client = save(admin, admin.edit(actor).await?, client, None).await?;
             Ok(CreateDatabaseClientPayload {
-                client: save(admin, admin.edit(actor).await?, client, None).await?,
+                client: client.warning_of(credentials.warning),
                 generated_secret: credentials.generated_secret,
             })
         })
@@ -165,7 +164,7 @@ impl ClientMutations {
                 error
             })?;
             Ok(UpdateDatabaseClientPayload {
-                client,
+                client: client.warning_of(credentials.warning),
                 generated_secret: credentials.generated_secret,
             })
         })
@@ -274,11 +273,16 @@ async fn save(
         .chain([&client])
         .flat_map(|client| &client.scopes);
     let names = names.filter(|name| !name.contains('\0'));
-    let stored = edit
+    let mut stored = edit
         .definitions(&names.map(String::as_str).collect::<Vec<_>>())
         .await?;
-    let stored: HashMap<_, _> = stored.into_iter().map(|s| (s.name, s.is_prefix)).collect();
-    let stored = |name: &str| stored.get(name).copied();
+    let defaults = client.default_scopes.iter().take(MAX_VALUES);
+    let defaults = defaults.map(String::as_str).filter(|v| !v.contains('\0'));
+    let defaults: Vec<_> = defaults.collect();
+    if !defaults.is_empty() {
+        stored.extend(edit.matching(&defaults).await?);
+    }
+    let stored = StoredNames::from_iter(stored);
     // Taking a scope away must not be held up by a default that goes with it.
     if let Some(old) =
         old.filter(|old| old.default_scopes == client.default_scopes && old.scopes != client.scopes)

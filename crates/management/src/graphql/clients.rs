@@ -66,6 +66,9 @@ pub(super) struct DatabaseClient {
     row: scopemint_store::Meta,
     #[graphql(skip)]
     names: Arc<ScopeNames>,
+    /// Known only to the mutation that was given the secret.
+    #[graphql(skip)]
+    secret_warning: Option<String>,
 }
 
 /// The scope names of all the clients of one answer, looked up once if any `meta` is asked for.
@@ -199,6 +202,11 @@ impl DatabaseClient {
         Self::new(record, &names)
     }
 
+    pub(super) fn warning_of(mut self, secret_warning: Option<String>) -> Self {
+        self.secret_warning = secret_warning;
+        self
+    }
+
     fn new(record: ClientRecord, names: &Arc<ScopeNames>) -> Self {
         let client = record.client;
         Self {
@@ -219,6 +227,7 @@ impl DatabaseClient {
             properties: crate::Object(client.properties),
             row: record.meta,
             names: Arc::clone(names),
+            secret_warning: None,
         }
     }
 
@@ -235,6 +244,7 @@ impl DatabaseClient {
                 .filter(|n| !n.is_empty())
         };
         let mut warnings = Vec::new();
+        warnings.extend(self.secret_warning.clone().map(|text| ("secret", text)));
         warnings
             .extend(named(false).map(|names| ("scopes", format!("no scope resolves for {names}"))));
         warnings.extend(named(true).map(|n| {

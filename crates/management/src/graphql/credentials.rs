@@ -2,6 +2,7 @@
 
 use async_graphql::{Enum, InputObject, MaybeUndefined, SimpleObject};
 use scopemint_resolver::{Credentials, SecondaryVerifier, Verifier};
+use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
 
 use crate::error::bad_input;
@@ -38,7 +39,7 @@ struct VerifierInput {
 /// A secret. Give exactly one field.
 #[derive(InputObject)]
 struct SecretInput {
-    /// 1 to 1,024 bytes. It is stored as Argon2id.
+    /// 1 to 1,024 bytes. It is stored as Argon2id. A well-formed hash is taken as `hash` would be.
     #[graphql(secret)]
     secret: Option<String>,
     /// An argon2, bcrypt or SHA-crypt hash from another server.
@@ -110,6 +111,8 @@ pub(super) struct CredentialChange {
     secondary: MaybeUndefined<Verifier>,
     expiry: MaybeUndefined<u64>,
     pub(super) generated_secret: Option<String>,
+    /// About a secret that was chosen.
+    pub(super) warning: Option<String>,
 }
 
 impl CredentialChange {
@@ -128,19 +131,21 @@ impl CredentialChange {
             Null => (Null, Null, Null),
             Undefined => (Undefined, Undefined, Undefined),
         };
+        let mut warning = None;
         let mut change = match primary {
             Value(primary) => Self {
-                primary: Some(primary.into_verifier(admin).await?),
+                primary: Some(primary.into_verifier(admin, &mut warning).await?),
                 ..Self::default()
             },
             Undefined if !is_new => Self::default(),
             _ => Self::generated(),
         };
         change.secondary = match secondary {
-            Value(secondary) => Value(secondary.into_verifier(admin).await?),
+            Value(secondary) => Value(secondary.into_verifier(admin, &mut warning).await?),
             Null => Null,
             Undefined => Undefined,
         };
+        change.warning = warning;
         let expiry = expiry.map_value(|time| u64::try_from(time.0)).transpose();
         change.expiry =
             expiry.map_err(|_| bad_input(FIELD, "the expiration must be epoch seconds"))?;
@@ -183,7 +188,11 @@ impl CredentialChange {
 }
 
 impl VerifierInput {
-    async fn into_verifier(self, admin: &Admin) -> Result<Verifier, ApiError> {
+    async fn into_verifier(
+        self,
+        admin: &Admin,
+        warning: &mut Option<String>,
+    ) -> Result<Verifier, ApiError> {
         let bad = |cause: String| bad_input(FIELD, cause);
         match (
             self.secret,
@@ -193,8 +202,12 @@ impl VerifierInput {
         ) {
             (Some(given), None, None, None) => match (given.secret, given.hash) {
                 (Some(chosen), None) => {
-                    secret::check_secret(&chosen).map_err(bad)?;
-                    Ok(Verifier::SecretHash(admin.secrets.hash(&chosen).await?))
+                    let chosen = ChosenSecret::parse(chosen).map_err(bad)?;
+                    *warning = warning.take().or(chosen.warning());
+                    Ok(Verifier::SecretHash(match chosen {
+                        ChosenSecret::Clear(clear) => admin.secrets.hash(&clear).await?,
+                        ChosenSecret::Hash(hash) => hash,
+                    }))
                 }
                 (None, Some(hash)) => secret::import_hash(&hash)
                     .map(Verifier::SecretHash)

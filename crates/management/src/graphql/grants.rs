@@ -105,7 +105,8 @@ pub(super) struct GrantMutations;
 #[Object]
 impl GrantMutations {
     /// Ends grants. Their refresh tokens stop at once, and their access tokens stop at
-    /// introspection. A JWT that is verified offline works until it expires.
+    /// introspection. A JWT that is verified offline works until it expires. By `subject` or
+    /// `client_id` it also ends the sign-ins that are under way.
     async fn revoke_grants(
         &self,
         context: &Context<'_>,

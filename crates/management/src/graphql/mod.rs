@@ -11,6 +11,7 @@ mod grants;
 pub(crate) mod limits;
 mod paging;
 mod prepare;
+mod retired_names;
 pub(crate) mod scalars;
 mod scope_mutations;
 mod scopes;
@@ -43,6 +44,7 @@ pub(crate) struct Query(
     configuration::ServerQueries,
     audit::AuditQueries,
     grants::GrantQueries,
+    retired_names::RetiredNameQueries,
 );
 
 /// Changes. They need `scopemint:admin`. Each is one transaction, and holds on this node before it
@@ -52,6 +54,7 @@ pub(crate) struct Mutation(
     scope_mutations::ScopeMutations,
     client_mutations::ClientMutations,
     grants::GrantMutations,
+    retired_names::RetiredNameMutations,
 );
 
 /// The schema, as `docs/schema.graphql` holds it.

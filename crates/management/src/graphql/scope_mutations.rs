@@ -87,6 +87,8 @@ struct UpdateDatabaseScopePayload {
 struct DeleteDatabaseScopePayload {
     /// Always true: an absent scope is NOT_FOUND.
     deleted: bool,
+    /// Whether a prefix scope covers the name, so that it is now retired. See `releaseScopeName`.
+    retired: bool,
 }
 
 #[derive(Default)]
@@ -152,8 +154,12 @@ impl ScopeMutations {
             let mut edit = admin.edit(actor).await?;
             let old = find(&mut edit, &input.id).await?;
             edit.delete_scopes(&[&old.definition.name]).await?;
+            let retired = edit.is_retired(&old.definition.name).await?;
             edit.commit().await?;
-            Ok(DeleteDatabaseScopePayload { deleted: true })
+            Ok(DeleteDatabaseScopePayload {
+                deleted: true,
+                retired,
+            })
         })
         .await
     }

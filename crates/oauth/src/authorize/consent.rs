@@ -10,7 +10,7 @@ use crate::http;
 use crate::refusal::Refusal;
 
 pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
-    let body = http::form_body(visit.request, body, visit.server.settings.body_timeout).await?;
+    let body = http::form_body(visit.server, visit.request, body, http::MAX_BODY_BYTES).await?;
     let form = Form::lenient(&body)?;
     form.refuse_repeats(|name| name != "scope")?;
     let (flow, _) = Flow::resume(visit, &form).await?;
@@ -27,8 +27,12 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
                 .iter()
                 .any(|item| item.required && item.value == value)
     };
+    let offered_access = offer.held.has_access();
     offer.held.scopes.retain(|held| is_kept(&held.value));
-    let unticked_all = offer.held.scopes.is_empty() && !offer.items.is_empty();
+    let unticked_all = match offered_access {
+        true => !offer.held.has_access(),
+        false => offer.held.scopes.is_empty() && !offer.items.is_empty(),
+    };
     if form.get("decision") != Some("allow") || unticked_all {
         if let Some(back) = &mut visit.back {
             // The user has seen where it leads, and has clicked.

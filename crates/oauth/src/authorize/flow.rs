@@ -36,6 +36,8 @@ pub(super) struct Flow {
 pub(super) struct FlowState {
     pub(super) browser_hash: String,
     pub(super) client_id: String,
+    /// Tells a database client from a later one of the same id.
+    pub(super) client_instance: Option<String>,
     pub(super) state: Option<String>,
     pub(super) scope: Option<String>,
     pub(super) resources: Vec<String>,
@@ -48,6 +50,8 @@ pub(super) struct FlowState {
     pub(super) signed_in_since: Option<u64>,
     /// When `prompt=login` was asked.
     pub(super) login_forced_at: Option<u64>,
+    /// The user that `id_token_hint` names.
+    pub(super) expected_subject: Option<String>,
     /// Present once the user has signed in.
     pub(super) offer: Option<Offer>,
 }
@@ -60,6 +64,9 @@ pub(super) struct Offer {
     pub(super) items: Vec<Item>,
     /// Then no refresh token is issued unless it is granted.
     pub(super) asked_offline_access: bool,
+    /// The client had no refresh grant when the user was asked, so the page announced none.
+    #[serde(default)]
+    pub(super) cannot_refresh: bool,
 }
 
 #[derive(Clone, Deserialize, Serialize)]
@@ -72,14 +79,9 @@ pub(super) struct Item {
 }
 
 impl Offer {
-    /// Whether the grant has a refresh token, for a client that may have one.
+    /// Whether the grant has a refresh token.
     pub(super) fn is_refreshable(&self) -> bool {
-        !self.asked_offline_access
-            || self
-                .held
-                .scopes
-                .iter()
-                .any(|held| held.value == OFFLINE_ACCESS)
+        !self.cannot_refresh && (!self.asked_offline_access || self.held.holds(OFFLINE_ACCESS))
     }
 }
 
@@ -101,7 +103,12 @@ impl Flow {
         visit
             .server
             .store
-            .start_flow(&self.hash(), &self.stored, expiry)
+            .start_flow_of(
+                Some(&self.state.client_id),
+                &self.hash(),
+                &self.stored,
+                expiry,
+            )
             .await?;
         visit.cookie = Some(cookie(visit.server, &self.handle, &self.secret, FLOW_TTL));
         Ok(())
@@ -145,6 +152,9 @@ impl Flow {
         }
 
         let client = visit.trace.client(server, &flow.state.client_id).await?;
+        if flow.state.client_instance.is_some() && flow.state.client_instance != client.instance {
+            return Err(Refusal::Flow("flow_unknown"));
+        }
         choose_redirect_uri(&client, Some(&flow.state.terms.redirect_uri))?;
         visit.open_way_back(
             &client,
@@ -171,10 +181,11 @@ impl Flow {
         visit: &mut Visit<'_>,
         offer: Offer,
     ) -> Result<(), Refusal> {
+        let subject = offer.user.subject().to_owned();
         self.state.offer = Some(offer);
         let (store, next) = (&visit.server.store, to_json(&self.state));
         match store
-            .advance_flow(&self.hash(), &self.stored, &next)
+            .advance_flow_of(Some(&subject), &self.hash(), &self.stored, &next)
             .await?
         {
             true => Ok(()),

@@ -91,7 +91,7 @@ impl<'a> Visit<'a> {
         match *self.request.method() {
             Method::GET => Ok(self.request.query_string().to_owned().into()),
             Method::POST => {
-                http::form_body(self.request, body, self.server.settings.body_timeout).await
+                http::form_body(self.server, self.request, body, http::MAX_BODY_BYTES).await
             }
             _ => Err(Refusal::Method("GET, POST")),
         }

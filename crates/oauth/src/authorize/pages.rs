@@ -8,7 +8,7 @@ use askama::Template;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use scopemint_resolver::validation::is_loopback;
-use scopemint_resolver::{Client, ClientKind, GrantType};
+use scopemint_resolver::{Client, ClientKind};
 use scopemint_tokens::random;
 use url::Url;
 
@@ -102,7 +102,7 @@ pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offe
         client: plain(&client.name),
         client_host: id.as_ref().map(host),
         destination: Destination::of(&flow.state.terms.redirect_uri),
-        lasts_unasked: client.may_use(GrantType::RefreshToken) && !offer.asked_offline_access,
+        lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
         user: plain(user.unwrap_or("")),
         resources: &flow.state.resources,
         items: &offer.items,

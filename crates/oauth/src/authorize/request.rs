@@ -2,7 +2,9 @@
 
 use actix_web::HttpResponse;
 use actix_web::web::Payload;
-use scopemint_resolver::validation::{check_redirect_uri, redirect_uri_matches};
+use scopemint_resolver::validation::{
+    MAX_AUTHORIZED_SCOPE_BYTES, check_redirect_uri, redirect_uri_matches,
+};
 use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
 use scopemint_tokens::random;
 
@@ -11,11 +13,9 @@ use super::{CONSENT_REQUIRED, LOGIN_REQUIRED, Visit, pages, redirect};
 use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::token::CodeTerms;
-use crate::{SignIn, resources};
+use crate::{OAuth, SignIn, resources};
 
 const MAX_STATE_BYTES: usize = 4096;
-/// Anybody can have it stored, so it is less than the token endpoint takes.
-const MAX_SCOPE_BYTES: usize = 32 * 1024;
 const MAX_HINT_BYTES: usize = 1024;
 const PASSED_UPSTREAM: [&str; 4] = ["prompt", "max_age", "login_hint", "acr_values"];
 
@@ -41,7 +41,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
                 .map(|value| (name, value)),
         );
     }
-    let flow = Flow::new(read(&form, &client, redirect_uri, now)?);
+    let flow = Flow::new(read(server, &form, &client, redirect_uri, now)?);
     let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
     visit
         .trace
@@ -71,6 +71,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
 }
 
 fn read(
+    server: &OAuth,
     form: &Form<'_>,
     client: &Client,
     redirect_uri: &str,
@@ -86,30 +87,42 @@ fn read(
     }
     let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
     let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
-    let mut resources = resources::requested(form, |resource| client.has_audience(resource))?;
-    // Ephemeral clients share one list of audiences, so a grant that named none must not be
-    // turned to another than the user was shown.
-    if resources.is_empty() && client.kind == ClientKind::Ephemeral {
-        resources.extend(client.audiences.first().cloned());
-    }
+    let resources = resources::requested(form, |resource| client.has_audience(resource))?;
     Ok(FlowState {
+        client_instance: client.instance.clone(),
+        expected_subject: hinted_subject(server, form)?,
         browser_hash: String::new(),
         client_id: client.id.clone(),
         state: form.get("state").map(str::to_owned),
-        scope: form.bounded("scope", MAX_SCOPE_BYTES)?.map(str::to_owned),
+        scope: form
+            .bounded("scope", MAX_AUTHORIZED_SCOPE_BYTES)?
+            .map(str::to_owned),
         terms: CodeTerms {
             redirect_uri: redirect_uri.to_owned(),
             redirect_uri_was_named: form.get("redirect_uri").is_some(),
             code_challenge: code_challenge(form)?.to_owned(),
             nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
         },
-        resources,
+        resources: client.resources_to_authorize(&resources).to_vec(),
         is_silent: prompts.contains(&"none"),
         forces_consent: prompts.contains(&"consent"),
         signed_in_since: max_age.map(|age| now.saturating_sub(age)),
         login_forced_at: prompts.contains(&"login").then_some(now),
         offer: None,
     })
+}
+
+/// OpenID Connect Core §3.1.2.2.
+fn hinted_subject(server: &OAuth, form: &Form<'_>) -> Result<Option<String>, Refusal> {
+    let Some(hint) = form.get("id_token_hint") else {
+        return Ok(None);
+    };
+    let claims = server.issuer.verify_id_token_hint(hint).map_err(|cause| {
+        Refusal::malformed(format!(
+            "id_token_hint is no ID token of this server: {cause}"
+        ))
+    })?;
+    Ok(Some(claims.text("sub").unwrap_or("").to_owned()))
 }
 
 /// With one registered URI the parameter may be left out (RFC 6749 §3.1.2.3).

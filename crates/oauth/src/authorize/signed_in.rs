@@ -4,7 +4,7 @@ use actix_web::HttpResponse;
 use actix_web::http::Method;
 use actix_web::web::Payload;
 use scopemint_resolver::{
-    ClientKind, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User, Verdict,
+    ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User, Verdict,
 };
 
 use super::flow::{Flow, Item, Offer};
@@ -69,6 +69,11 @@ async fn make_offer(
     if forced.is_some_and(|(asked, signed_in)| signed_in + sign_in::CLOCK_SKEW < asked) {
         return Err(LOGIN_REQUIRED);
     }
+    let expected = flow.state.expected_subject.as_deref();
+    if expected.is_some_and(|subject| subject != user.subject()) {
+        let cause = "the user who signed in is not the one that id_token_hint names";
+        return Err(Refusal::Authorization("login_required", cause));
+    }
     let always_asks =
         client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.state.forces_consent;
     // Before any authorizer, or a silent request could tell its denial from this.
@@ -86,7 +91,8 @@ async fn make_offer(
     }
     let verdicts = &resolution.verdicts;
     Ok(Offer {
-        held: HeldGrant::new(verdicts, must_ask),
+        held: HeldGrant::of(&resolution, must_ask),
+        cannot_refresh: !client.may_use(GrantType::RefreshToken),
         items: verdicts
             .iter()
             .filter(|v| v.is_granted())

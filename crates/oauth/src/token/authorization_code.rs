@@ -58,7 +58,7 @@ pub(super) async fn issue(
         hash: random::sha256(token),
         expires_at: refresh_expiry(server, client, now, now),
     });
-    grant.held.shorten(&resolution.verdicts);
+    grant.held.update(&resolution);
     let access_expiry = now + u64::from(granted.expires_in());
     grant.expires_at = access_expiry.max(stored.map_or(0, |token| token.expires_at));
     if !server.store.redeem_code(&grant, now, stored).await? {

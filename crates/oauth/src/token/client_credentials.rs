@@ -24,5 +24,6 @@ pub(super) async fn issue(
         .scope(form.get("scope"))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
-    Tokens::new(&request, trace.granted(&resolution)?).sign(server)
+    let tokens = Tokens::new(&request, trace.granted(&resolution)?);
+    tokens.with_credential(client.credential()).sign(server)
 }

@@ -44,7 +44,7 @@ async fn issue(
     body: Payload,
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
-    let body = http::credentials_body(server, request, body).await?;
+    let body = http::credentials_body(server, request, body, http::MAX_BODY_BYTES).await?;
     stage::next(&server.issuer).await;
     let form = Form::parse(&body)?;
     let name = form.require("grant_type")?;

@@ -43,7 +43,7 @@ pub(super) async fn issue(
     let resolution = server.resolver.resolve(&request).await;
     // On a refusal too, or a scope that has expired would return with a longer `time_to_live`.
     let mut held = token.grant.held.clone();
-    held.shorten(&resolution.verdicts);
+    held.update(&resolution);
     if held != token.grant.held {
         server.store.shorten_grant(&token.grant, &held).await?;
     }

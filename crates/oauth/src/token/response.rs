@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use scopemint_resolver::{Granted, OPENID, Request, User};
+use scopemint_resolver::{Granted, OPENID, Request, User, Verifier};
 use scopemint_store::Uuid;
 use scopemint_tokens::{AccessToken, Audience};
 use serde_json::{Value, json};
@@ -16,6 +16,7 @@ pub(super) struct Tokens<'a> {
     grant_id: Option<String>,
     refresh_token: Option<String>,
     nonce: Option<String>,
+    credential: Option<&'a Verifier>,
 }
 
 impl<'a> Tokens<'a> {
@@ -26,6 +27,7 @@ impl<'a> Tokens<'a> {
             grant_id: None,
             refresh_token: None,
             nonce: None,
+            credential: None,
         }
     }
 
@@ -40,6 +42,11 @@ impl<'a> Tokens<'a> {
         self
     }
 
+    pub(super) fn with_credential(mut self, credential: &'a Verifier) -> Self {
+        self.credential = Some(credential);
+        self
+    }
+
     /// The JSON is written by hand, around the JWT, which spares a copy and a scan of it. No part
     /// needs escaping: tokens are base64url, and scope values hold neither `"` nor `\`.
     pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
@@ -48,6 +55,7 @@ impl<'a> Tokens<'a> {
         let audience = Audience::choose(issuer.url(), client, granted, request.resources)?;
         let mut token = AccessToken::new(granted, client, audience, request.now);
         token.grant = self.grant_id.as_deref().zip(request.user);
+        token.credential = self.credential;
 
         let mut body = String::with_capacity(1000);
         body.push_str(r#"{"access_token":""#);

@@ -181,10 +181,13 @@ impl Caches {
     ) -> Result<Vec<Option<Matched>>, Unavailable> {
         self.freshness.check()?;
         let load = |values: Vec<_>| async move {
-            let found = self.by_name(self.catalog.matching(&values).await?);
+            let found = self.catalog.matching(&values).await?.into_iter();
+            let (retired, live) = found.partition(Definition::is_retired);
+            let (retired, live) = (self.by_name(retired), self.by_name(live));
             let best = |value: &&str| {
                 let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
-                let mut named = ends.filter_map(|end| found.get(value.get(..end)?));
+                let names = ends.filter_map(|end| value.get(..end));
+                let mut named = names.flat_map(|n| live.get(n).into_iter().chain(retired.get(n)));
                 named
                     .find(|scope| scope.is_prefix || scope.name == *value)
                     .cloned()

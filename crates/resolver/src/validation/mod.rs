@@ -17,6 +17,10 @@ pub const MAX_DESCRIPTION_BYTES: usize = 4096;
 pub const MAX_CLAIMS_PER_SCOPE: usize = 256;
 /// The most database scopes of one client.
 pub const MAX_DATABASE_SCOPES: usize = 256;
+/// The longest `scope` of an authorization request. Anybody can have one stored, so it is less
+/// than the token endpoint takes.
+#[doc(hidden)]
+pub const MAX_AUTHORIZED_SCOPE_BYTES: usize = 32 * 1024;
 
 /// A field at fault, and what to do about it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -89,6 +93,7 @@ pub fn is_protocol_claim(name: &str) -> bool {
             | "scp"
             | "client_id"
             | "client_instance"
+            | "scopemint_credential"
             | "grant_id"
             | "cnf"
             | "act"

@@ -1,6 +1,6 @@
 //! `scopemint export` and `scopemint apply`
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
@@ -42,6 +42,9 @@ pub(super) struct Apply {
     /// Also delete the database scopes and clients that the file lacks
     #[arg(long)]
     prune: bool,
+    /// Store the file's credentials even where a client has since replaced them
+    #[arg(long)]
+    restore_credentials: bool,
     /// Who the audit trail names, after "apply:"; by default $USER
     #[arg(long, value_name = "NAME")]
     actor: Option<String>,
@@ -49,7 +52,7 @@ pub(super) struct Apply {
 
 impl Export {
     pub(super) async fn run(self) -> Result<(), Error> {
-        let snapshot = self.file.open().await?.store.snapshot().await?;
+        let snapshot = self.file.open().await?.admin.snapshot().await?;
         let format = match self.format {
             Format::Toml => file::Format::Toml,
             Format::Json => file::Format::Json,
@@ -85,6 +88,7 @@ impl Apply {
         let user = self.actor.or_else(|| std::env::var("USER").ok());
         options.actor = format!("apply:{:.200}", user.as_deref().unwrap_or("unknown"));
         (options.dry_run, options.prune) = (self.dry_run, self.prune);
+        options.restore_credentials = self.restore_credentials;
         let mut progress = |done, total| show(&format!("Writing {done} of {total}"));
         let outcome = core
             .admin
@@ -104,6 +108,9 @@ impl Apply {
 
         if self.dry_run || plan.count() <= MAX_CHANGES_LISTED {
             output(|out| write!(out, "{plan}"))?;
+        }
+        for warning in &plan.warnings {
+            writeln!(std::io::stderr(), "warning: {name}: {warning}").ok();
         }
         say(plan.summary())?;
         match self.dry_run {

@@ -13,6 +13,7 @@ use scopemint_oauth::{SignIn, Upstream, UpstreamSettings};
 use scopemint_outbound::Trust;
 use scopemint_resolver::validation::{check_service_url, is_loopback};
 use scopemint_resolver::{Clock, GrantType, OPENID};
+use scopemint_tokens::chosen_secret::refuse_placeholder;
 use scopemint_tokens::{Issuer, SigningKey};
 
 use super::keys::{self, SignInKind, Tls};
@@ -209,6 +210,9 @@ impl Config {
             (secret, None) => Ok(secret.clone()),
         };
         let secret = faults.check("sign_in.client_secret_file", secret);
+        if let Some(Some(secret)) = &secret {
+            faults.check("sign_in.client_secret", refuse_placeholder(secret));
+        }
 
         let mut settings = UpstreamSettings::new(issuer?, client_id?);
         settings.client_secret = secret?;

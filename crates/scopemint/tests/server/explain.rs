@@ -220,3 +220,26 @@ async fn it_knows_of_resources_and_of_a_grants_end() {
         );
     }
 }
+
+#[tokio::test]
+async fn it_refuses_what_the_endpoints_refuse_before_they_resolve() {
+    let node = Node::start("").await;
+    let client = node.client(web_client(json!({}))).await;
+    let found = explain(&node, json!({"client_id": client.0}), "error").await;
+    assert_eq!(found["error"], node.redeem(&client, "code").await.error());
+
+    let node = Node::start(&format!(
+        "resolution = {{ global_authorizer = 'online' }}
+        authorizers = [{{ id = 'online', kind = 'expression', allow_if = \"scope.value != 'offline_access' || request.grant_type == 'refresh_token'\" }}]
+        {DEVELOPMENT}"
+    ))
+    .await;
+    let client = node.client(web_client(json!({"scopes": ["openid"]}))).await;
+    let tokens = node.grant(&client, "openid offline_access").await;
+    assert_eq!(tokens.json.get("refresh_token"), None);
+    let input = json!({"client_id": client.0, "scope": "openid offline_access", "grant_age": 1});
+    assert_eq!(
+        explain(&node, input, "error").await["error"],
+        "invalid_grant"
+    );
+}

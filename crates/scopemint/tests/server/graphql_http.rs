@@ -89,6 +89,7 @@ async fn a_read_token_can_run_no_mutation() {
         "setDatabaseClientStatusById": "{client_id: 1, status: ACTIVE}",
         "rotateDatabaseClientSecretById": "{client_id: 1, keep_previous_for: 0}",
         "deleteDatabaseClientById": "{client_id: 1}",
+        "releaseScopeName": "{name: \"a\"}",
         "revokeGrants": "{subject: \"a\"}",
     });
     let schema = node

@@ -222,6 +222,49 @@ async fn a_clients_own_token_stays_dead_when_its_id_is_used_again() {
 }
 
 #[tokio::test]
+async fn a_deleted_clients_token_stays_dead_when_its_id_is_configured() {
+    let mut parties = Parties::new().await;
+    let (node, id) = (&parties.node, json!({"client_id": "shop"}));
+    let leaked = node.token(&node.client(id.clone()).await, "").await;
+    node.mutate("deleteDatabaseClientById", id, "deleted")
+        .await
+        .data();
+    node.site
+        .configure("[[clients]]\nclient_id = 'shop'\nsecret = 'another-secret'");
+    parties.node = node.site.node().await;
+    assert!(!parties.is_active(&leaked).await);
+}
+
+#[tokio::test]
+async fn the_largest_token_that_is_issued_can_be_introspected_and_revoked() {
+    let parties = Parties::new().await;
+    let node = &parties.node;
+    node.scopes(&["p:"]).await;
+    let values = |count| {
+        (0..count)
+            .map(|n| format!("p:{n:01021}"))
+            .collect::<Vec<_>>()
+    };
+    let client = node
+        .client(json!({"scopes": ["p:"], "default_scopes": values(179)}))
+        .await;
+    let tokens = node.token(&client, "").await;
+    assert!(parties.is_active(&tokens).await);
+    let token = [("token", &*tokens.member("access_token"))];
+    assert_eq!(
+        node.call("/oauth/revoke", &client, &token).await.status,
+        200
+    );
+    assert!(!parties.is_active(&tokens).await);
+
+    node.edit_client(&client, json!({"default_scopes": values(181)}))
+        .await
+        .data();
+    node.refuses("400 invalid_scope token_too_large", node.token(&client, ""))
+        .await;
+}
+
+#[tokio::test]
 async fn a_clients_own_token_survives_its_move_between_configuration_and_database() {
     let stored = Parties::new().await;
     let shop = stored.node.client(json!({"client_id": "shop"})).await;

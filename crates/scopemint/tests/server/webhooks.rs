@@ -76,7 +76,7 @@ async fn one_call_decides_all_values_over_tls_with_a_credential() {
     );
     assert_eq!(
         seen.json["request"],
-        json!({"grant_type": "client_credentials", "resources": [], "time": node.site.clock.now(), "dry_run": false})
+        json!({"grant_type": "client_credentials", "resources": [], "audiences": ["shop"], "time": node.site.clock.now(), "dry_run": false})
     );
 
     service.script("/untrusted", allow_all);

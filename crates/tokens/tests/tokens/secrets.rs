@@ -93,3 +93,19 @@ async fn a_generated_secret_has_256_bits_and_a_fast_hash() {
         (0, "SecretHash(..)")
     );
 }
+
+#[tokio::test]
+async fn what_bcrypt_ignores_does_not_depend_on_which_spelling_came_first() {
+    let (checker, start) = (SecretChecker::default(), "x".repeat(72));
+    let hash = secret::import_hash(&bcrypt::hash(format!("{start}a+b"), 4).unwrap()).unwrap();
+    for (tail, other) in [("a b", "y"), ("a+b", "z")] {
+        let matches = async |secret: String| {
+            checker
+                .matches([&hash].into_iter(), &[&secret])
+                .await
+                .unwrap()
+        };
+        assert!(matches(format!("{start}{tail}")).await);
+        assert!(!matches(format!("{}{other}{tail}", &start[1..])).await);
+    }
+}

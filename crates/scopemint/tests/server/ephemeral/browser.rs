@@ -108,3 +108,52 @@ async fn a_grant_that_named_no_resource_stays_with_the_one_that_the_user_saw() {
     .await;
     assert_eq!(node.redeem(&app, &code).await.claims()["aud"], "notes");
 }
+
+#[tokio::test]
+async fn explain_ties_a_request_with_no_resource_to_the_first_audience_too() {
+    let site = Publisher::new().await;
+    let deny = "authorizers = [{ id = 'none', kind = 'expression', allow_if = \"request.resources.all(r, r == 'other')\" }]";
+    site.node.site.configure(&format!("{deny}{CONFIG}"));
+    let node = site.node.site.node().await;
+    node.scope(json!({"name": "a", "token_issuance_authorizer": "none", "allowed_in_ephemeral_client": true})).await;
+    let app = site.publish_app("/c", json!({}));
+    let refused = Browser::default()
+        .sign_in(&node, &app.0, json!({"scope": "a"}))
+        .await;
+    let explained = node
+        .run(
+            "query",
+            "explainScopes",
+            json!({"client_id": app.0, "scope": "a"}),
+            "error",
+        )
+        .await;
+    assert_eq!(
+        [refused.error(), text(&explained.data()["error"])],
+        ["access_denied"; 2]
+    );
+}
+
+#[tokio::test]
+async fn a_document_that_adds_the_refresh_grant_after_the_page_gets_no_refresh_token() {
+    let site = Publisher::new().await;
+    let node = site
+        .node
+        .site
+        .try_node(&[
+            ("EPHEMERAL_CLIENTS__MIN_CACHE_TTL", "1"),
+            ("EPHEMERAL_CLIENTS__MAX_CACHE_TTL", "1"),
+        ])
+        .await
+        .unwrap();
+    let app = site.publish_app("/c", json!({"grant_types": ["authorization_code"]}));
+    let code = node.code(&app, json!({})).await;
+    site.publish_app("/c", json!({}));
+    node.site.clock.advance(2);
+    let tokens = node.redeem(&app, &code).await;
+    assert_eq!(
+        (tokens.status, tokens.json.get("refresh_token")),
+        (200, None)
+    );
+    assert!(node.grant(&app, "").await.json["refresh_token"].is_string());
+}

@@ -25,6 +25,13 @@ impl Ended {
         self.stdout
     }
 
+    /// What a successful run wrote to standard error.
+    #[track_caller]
+    pub(crate) fn warnings(self) -> String {
+        assert_eq!(self.status, Some(0), "{self:?}");
+        self.stderr
+    }
+
     #[track_caller]
     pub(crate) fn failure(self) -> String {
         assert_eq!(self.status, Some(1), "{self:?}");

@@ -1,0 +1,171 @@
+//! From a file and the database to a plan, or to every fault of the file.
+
+use std::collections::{HashMap, HashSet};
+
+use scopemint_resolver::validation::{Invalid, quote};
+use scopemint_resolver::{Client, ClientKind, Definition, Resolver, Verifier};
+use scopemint_store::{RetiredName, Snapshot};
+
+use super::catalog_file::describe;
+use super::client_entry::Pair;
+use super::credentials::is_outdated;
+use super::{ApplyOptions, CatalogFile, Plan};
+use crate::checks::{StoredNames, check_database_client, check_scope};
+
+const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced. Update the file, or pass --restore-credentials";
+
+/// `verifiers` are the credentials of the file's clients, in their order.
+pub(super) fn compare(
+    resolver: &Resolver,
+    mut file: CatalogFile,
+    verifiers: Vec<Result<Pair<Verifier>, Invalid>>,
+    stored: Snapshot,
+    options: &ApplyOptions,
+) -> Result<Plan, Vec<String>> {
+    let mut comparison = Comparison {
+        resolver,
+        options,
+        plan: Plan::default(),
+        faults: std::mem::take(&mut file.faults),
+        names: StoredNames::default(),
+        pruned: HashSet::new(),
+    };
+    comparison.scopes(&mut file, stored.scopes);
+    comparison.retired_names(&file, stored.retired);
+    comparison.clients(&file, verifiers, stored.clients, &stored.former_credentials);
+    match comparison.faults.is_empty() {
+        true => Ok(comparison.plan),
+        false => Err(comparison.faults),
+    }
+}
+
+struct Comparison<'a> {
+    resolver: &'a Resolver,
+    options: &'a ApplyOptions,
+    plan: Plan,
+    faults: Vec<String>,
+    /// As they will be afterwards.
+    names: StoredNames,
+    /// The scopes that `--prune` takes from their clients.
+    pruned: HashSet<String>,
+}
+
+impl Comparison<'_> {
+    fn scopes(&mut self, file: &mut CatalogFile, stored: Vec<Definition>) {
+        let mut stored: HashMap<_, _> = stored.into_iter().map(|s| (s.name.clone(), s)).collect();
+        self.names.live = file.scope_names.drain().map(|name| (name, false)).collect();
+        for (place, scope) in std::mem::take(&mut file.scopes) {
+            let old = stored.remove(&scope.name);
+            let faults = check_scope(self.resolver, &scope, old.as_ref());
+            self.report("scopes", place, &scope.name, faults);
+            if scope.is_prefix {
+                self.names.live.insert(scope.name.clone(), true);
+            }
+            self.plan.scopes.add(old, scope);
+        }
+        if !self.options.prune {
+            let kept = stored.into_values().map(|s| (s.name, s.is_prefix));
+            return self.names.live.extend(kept);
+        }
+        for Definition {
+            name, is_prefix, ..
+        } in stored.into_values()
+        {
+            if self.is_under_prefix(&name) {
+                self.names.retired.insert(name.clone(), is_prefix);
+                self.plan.retiring.insert(name.clone());
+            }
+            if self.resolver.configured_scope(&name).is_none() {
+                self.pruned.insert(name.clone());
+            }
+            self.plan.scopes.deleted.push(name);
+        }
+        self.plan.scopes.deleted.sort();
+    }
+
+    /// A file only adds retired names. Pruning them would hand out what an earlier prune retired.
+    fn retired_names(&mut self, file: &CatalogFile, stored: Vec<RetiredName>) {
+        let in_force = stored.into_iter().filter(|r| r.is_in_force(self.resolver));
+        self.names
+            .retired
+            .extend(in_force.map(|r| (r.name, r.is_prefix)));
+        for (place, retired) in &file.retired {
+            let mut faults = check_scope(self.resolver, &Definition::new(&retired.name), None);
+            let live = self.names.live.get(&retired.name);
+            if live.is_some_and(|is_prefix| *is_prefix || !retired.is_prefix) {
+                faults.push(Invalid::new(
+                    "name",
+                    "a scope has this name; delete one of the two",
+                ));
+            }
+            self.report("retired_scopes", *place, &retired.name, faults);
+            if self.names.retired.get(&retired.name) < Some(&retired.is_prefix) {
+                self.names
+                    .retired
+                    .insert(retired.name.clone(), retired.is_prefix);
+                self.plan.retired.push(retired.clone());
+            }
+        }
+    }
+
+    fn clients(
+        &mut self,
+        file: &CatalogFile,
+        verifiers: Vec<Result<Pair<Verifier>, Invalid>>,
+        stored: Vec<Client>,
+        former: &HashMap<String, Vec<Verifier>>,
+    ) {
+        let mut stored: HashMap<_, _> = stored.into_iter().map(|c| (c.id.clone(), c)).collect();
+        for ((place, entry), verifiers) in file.clients.iter().zip(verifiers) {
+            let (id, mut warnings) = (entry.id(), entry.warnings(&file.base));
+            let old = stored.remove(id);
+            let client =
+                verifiers.and_then(|v| entry.to_client(ClientKind::Database, v, old.as_ref()));
+            let mut client = match client {
+                Ok(client) => client,
+                Err(fault) => {
+                    self.report("clients", *place, id, vec![fault]);
+                    continue;
+                }
+            };
+            if let Some((old, former)) = old.as_ref().zip(former.get(id))
+                && is_outdated(&client.credentials, &old.credentials, former)
+                && !self.options.restore_credentials
+            {
+                client.credentials = old.credentials.clone();
+                warnings.push(KEPT_CREDENTIALS.into());
+            }
+            let mut faults =
+                check_database_client(self.resolver, &client, old.as_ref(), &self.names);
+            let had = |name: &str| old.as_ref().is_some_and(|old| old.lists(name));
+            let pruned = client
+                .scopes
+                .iter()
+                .filter(|n| self.pruned.contains(*n) && had(n));
+            let lost = |name: &String| format!("--prune deletes {}", quote(name));
+            faults.extend(pruned.map(|name| Invalid::new("scopes", lost(name))));
+            self.report("clients", *place, id, faults);
+            let warnings = warnings.iter().map(|w| describe("clients", *place, id, w));
+            self.plan.warnings.extend(warnings);
+            self.plan.clients.add(old, client);
+        }
+        if self.options.prune {
+            self.plan.clients.deleted = stored.into_keys().collect();
+            self.plan.clients.deleted.sort();
+        }
+    }
+
+    fn is_under_prefix(&self, name: &str) -> bool {
+        (1..name.len())
+            .filter_map(|end| name.get(..end))
+            .any(|start| {
+                let configured = self.resolver.configured_scope(start);
+                configured.is_some_and(|s| s.is_prefix) || self.names.live.get(start) == Some(&true)
+            })
+    }
+
+    fn report(&mut self, table: &str, place: usize, name: &str, faults: Vec<Invalid>) {
+        let faults = faults.iter().map(|f| describe(table, place, name, f));
+        self.faults.extend(faults);
+    }
+}

@@ -1,0 +1,68 @@
+//! The credentials of a file against those that a client has, or has had.
+
+use scopemint_resolver::validation::check_database_client_id;
+use scopemint_resolver::{Credentials, Verifier};
+use scopemint_tokens::chosen_secret::ChosenSecret;
+use scopemint_tokens::secret;
+
+use super::ApplyError;
+use super::client_entry::{Given, Pair};
+use crate::Admin;
+
+/// Each costs a slow hash when a file has a new secret. Generated secrets do not count.
+const MAX_FORMER_SLOW_HASHES: usize = 16;
+
+impl Admin {
+    /// The stored forms of an entry's credentials.
+    pub(super) async fn hash_secrets(
+        &self,
+        id: &str,
+        given: Pair<Given>,
+    ) -> Result<Pair<Verifier>, ApplyError> {
+        let mut verifiers = [None, None];
+        for (slot, given) in verifiers.iter_mut().zip(given) {
+            *slot = match given {
+                Some(Given::Secret(ChosenSecret::Clear(clear))) => {
+                    Some(self.hash_secret(id, &clear).await?)
+                }
+                Some(Given::Secret(ChosenSecret::Hash(hash))) => Some(Verifier::SecretHash(hash)),
+                Some(Given::Verifier(verifier)) => Some(verifier),
+                None => None,
+            };
+        }
+        Ok(verifiers)
+    }
+
+    /// A secret that the client has or had gets the same hash again, so that comparing hashes
+    /// tells an unchanged or outdated secret from a new one.
+    async fn hash_secret(&self, id: &str, clear: &str) -> Result<Verifier, ApplyError> {
+        let mut known = Vec::new();
+        if check_database_client_id(id).is_ok()
+            && let Some(record) = self.store.client_by_id(id).await?
+        {
+            known.extend(record.client.credentials.verifiers(0).cloned());
+            let former = self.store.former_credentials(id).await?.into_iter();
+            let is_slow =
+                |v: &Verifier| matches!(v, Verifier::SecretHash(h) if !secret::is_fast(h));
+            let (slow, fast): (Vec<_>, Vec<_>) = former.partition(is_slow);
+            known.extend(fast);
+            known.extend(slow.into_iter().take(MAX_FORMER_SLOW_HASHES));
+        }
+        for verifier in known {
+            if let Verifier::SecretHash(hash) = &verifier
+                && self.secrets.matches([hash].into_iter(), &[clear]).await?
+            {
+                return Ok(verifier);
+            }
+        }
+        Ok(Verifier::SecretHash(self.secrets.hash(clear).await?))
+    }
+}
+
+/// Whether going from `stored` to `wanted` would bring back a credential that was given up.
+pub(super) fn is_outdated(wanted: &Credentials, stored: &Credentials, former: &[Verifier]) -> bool {
+    let is_held = |verifier| stored.verifiers(0).any(|held| held == verifier);
+    let secondary = wanted.secondary.as_ref().map(|second| &second.verifier);
+    (wanted.primary != stored.primary && former.contains(&wanted.primary))
+        || secondary.is_some_and(|verifier| former.contains(verifier) && !is_held(verifier))
+}

@@ -1,0 +1,126 @@
+//! What a user has granted to a client.
+
+use serde::{Deserialize, Serialize};
+
+use crate::rules::shorter;
+use crate::{Definition, OFFLINE_ACCESS, Reason, Resolution, Verdict};
+
+/// What a user has granted to a client. Its serde form is the stored one.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct HeldGrant {
+    pub scopes: Vec<HeldScope>,
+    /// The user was shown these values and agreed.
+    pub consented: bool,
+    /// The shortest life that the global authorizer has given a grant with no scopes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) time_to_live: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct HeldScope {
+    pub value: String,
+    /// The shortest life that it has been given so far.
+    pub time_to_live: Option<u32>,
+    /// The name of the definition that was approved. Grants of schema 4 get it at their next use.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) definition: Option<String>,
+    /// Tells a database scope from a later one of the same name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) definition_id: Option<String>,
+}
+
+impl HeldGrant {
+    /// The grant that a resolution offers.
+    pub fn of(resolution: &Resolution, consented: bool) -> Self {
+        Self {
+            time_to_live: resolution.grant_time_to_live,
+            ..Self::new(&resolution.verdicts, consented)
+        }
+    }
+
+    /// The granted values among `verdicts`. [`Self::of`] also keeps the lifetime of a grant with
+    /// no scopes.
+    pub fn new<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
+        let granted = verdicts.into_iter().filter(|verdict| verdict.is_granted());
+        let scopes = granted.map(|verdict| {
+            let mut held = HeldScope {
+                value: verdict.value.clone(),
+                time_to_live: None,
+                definition: None,
+                definition_id: None,
+            };
+            held.note(verdict);
+            held
+        });
+        Self {
+            scopes: scopes.collect(),
+            consented,
+            time_to_live: None,
+        }
+    }
+
+    /// Takes in what a code or a refresh found, so that a lifetime never grows back.
+    pub fn update(&mut self, resolution: &Resolution) {
+        self.time_to_live = shorter(self.time_to_live, resolution.grant_time_to_live);
+        self.shorten(&resolution.verdicts);
+    }
+
+    /// The part of [`Self::update`] that concerns the scopes.
+    pub fn shorten(&mut self, verdicts: &[Verdict]) {
+        for held in &mut self.scopes {
+            if let Some(verdict) = verdicts.iter().find(|verdict| verdict.value == held.value) {
+                held.note(verdict);
+            }
+        }
+    }
+
+    /// The values that are still alive `age` seconds after the first token, or `None` if the
+    /// lifetimes that are known so far rule out a refresh.
+    #[doc(hidden)]
+    pub fn live_values(&self, age: u64) -> Option<Vec<&str>> {
+        let is_alive = |life: Option<u32>| life.is_none_or(|life| age < life.into());
+        let live = self.scopes.iter().filter(|s| is_alive(s.time_to_live));
+        let live: Vec<_> = live.map(|held| held.value.as_str()).collect();
+        let keeps_access = live.iter().any(|value| *value != OFFLINE_ACCESS) || !self.has_access();
+        let keeps_offline = self.holds(OFFLINE_ACCESS) == live.contains(&OFFLINE_ACCESS);
+        (keeps_access && keeps_offline && is_alive(self.time_to_live)).then_some(live)
+    }
+
+    /// Whether it holds a value other than `offline_access`.
+    #[doc(hidden)]
+    pub fn has_access(&self) -> bool {
+        self.scopes.iter().any(|held| held.value != OFFLINE_ACCESS)
+    }
+
+    #[doc(hidden)]
+    pub fn holds(&self, value: &str) -> bool {
+        self.get(value).is_some()
+    }
+
+    pub(crate) fn get(&self, value: &str) -> Option<&HeldScope> {
+        self.scopes.iter().find(|held| held.value == value)
+    }
+}
+
+impl HeldScope {
+    /// Whether `scope` is the definition that was approved. One that has moved between the
+    /// configuration and the database is still the same.
+    pub(crate) fn was_approved_as(&self, scope: &Definition) -> bool {
+        let ids = self.definition_id.as_ref().zip(scope.stored_id());
+        self.definition.as_ref().is_none_or(|n| *n == scope.name)
+            && ids.is_none_or(|(then, now)| *then == now)
+    }
+
+    fn note(&mut self, verdict: &Verdict) {
+        // Another definition's lifetime says nothing about the approved one.
+        let is_approved = verdict.is_permitted() && verdict.reason != Reason::Redefined;
+        let Some(scope) = verdict.definition.as_ref().filter(|_| is_approved) else {
+            return;
+        };
+        self.time_to_live = shorter(self.time_to_live, verdict.time_to_live);
+        self.definition.get_or_insert_with(|| scope.name.clone());
+        self.definition_id = self.definition_id.take().or_else(|| scope.stored_id());
+    }
+}
