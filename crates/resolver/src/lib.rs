@@ -20,48 +20,35 @@
 //! # Ok(()) }
 //! ```
 
-mod allowance;
-mod authorizer;
 mod cache;
 mod catalog;
-mod client;
-mod clock;
-mod configured;
-mod consult;
-mod definition;
-mod flights;
-mod held;
-mod matching;
-mod memory;
-mod names;
-mod request;
-mod resolution;
+mod model;
 mod resolver;
 mod rules;
-mod settings;
 pub mod validation;
-mod values;
 
-pub use allowance::KnownClient;
-pub use authorizer::{Answer, AskedScope, Authorizer, Claim, Decision, PolicyError, Question};
-pub use cache::CacheStats;
+pub use cache::flights::Flights;
+pub use cache::known_client::KnownClient;
+pub use cache::stamped::CacheStats;
+pub use catalog::memory::MemoryCatalog;
+pub use catalog::names::NameList;
 pub use catalog::{Catalog, Change, Unavailable};
-pub use client::{
-    Client, ClientKind, ClientStatus, Credentials, GrantType, SecondaryVerifier, SecretHash,
-    Verifier,
-};
-pub use clock::{Clock, ManualClock, SystemClock};
-pub use definition::{
-    ADMIN_SCOPE, Definition, Matched, OFFLINE_ACCESS, OPENID, READ_SCOPE, Source, is_built_in,
-};
-pub use flights::Flights;
-pub use held::{HeldGrant, HeldScope};
-pub use memory::MemoryCatalog;
-pub use names::NameList;
-pub use request::{Request, Stage, User};
-pub use resolution::{Denial, Granted, Reason, Resolution, Ruling, Verdict};
+pub use model::authorizer::{Answer, AskedScope, Authorizer, Claim, PolicyError, Question};
+pub use model::built_in::{ADMIN_SCOPE, OFFLINE_ACCESS, OPENID, READ_SCOPE, is_built_in};
+pub use model::client::{Client, ClientKind, ClientStatus};
+pub use model::clock::{Clock, ManualClock, SystemClock};
+pub use model::credentials::{Credentials, SecondaryVerifier, SecretHash, Verifier};
+pub use model::decision::Decision;
+pub use model::definition::{Definition, Matched, Source};
+pub use model::denial::Denial;
+pub use model::grant_type::{ExhaustiveGrantType, GrantType};
+pub use model::held::{HeldGrant, HeldScope};
+pub use model::request::Request;
+pub use model::resolution::{Granted, Reason, Resolution, Ruling, Verdict};
+pub use model::settings::{EphemeralScopes, Settings, UnknownScopes};
+pub use model::stage::Stage;
+pub use model::user::User;
 pub use resolver::Resolver;
-pub use settings::{EphemeralScopes, Settings, UnknownScopes};
-pub use values::{MAX_VALUE_BYTES, MAX_VALUES, MalformedScope, parse_scope};
+pub use rules::values::{MAX_VALUE_BYTES, MAX_VALUES, MalformedScope, parse_scope};
 
 pub use async_trait::async_trait;

@@ -3,21 +3,22 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::allowance::Allowance;
-use crate::cache::Caches;
-use crate::configured::Configured;
+use crate::cache::caches::Caches;
+use crate::cache::lookup::Lookup;
+use crate::rules::admit::admit;
+use crate::rules::asked::{asked, soften_defaults};
+use crate::rules::audience::with_audiences;
+use crate::rules::conclude::{check_size, conclude};
+use crate::rules::configured::Configured;
+use crate::rules::consult;
 use crate::{
-    CacheStats, Catalog, Change, Decision, Denial, Flights, Granted, KnownClient, Matched,
-    NameList, Request, Resolution, Settings, Stage, Unavailable, Verdict, consult, rules,
-    validation,
+    CacheStats, Catalog, Change, Decision, Denial, Granted, KnownClient, Matched, NameList,
+    Request, Resolution, Settings, Unavailable, Verdict, validation,
 };
 
 /// Decides token requests. Share one between all threads.
 pub struct Resolver {
-    pub(crate) settings: Settings,
-    pub(crate) configured: Arc<Configured>,
-    pub(crate) caches: Caches,
-    pub(crate) allowance_builds: Flights<(usize, u64), Result<Arc<Allowance>, Unavailable>>,
+    lookup: Lookup,
     clients: foldhash::HashMap<String, Arc<KnownClient>>,
 }
 
@@ -27,11 +28,12 @@ impl Resolver {
         let clients = settings.clients.iter();
         let clients = clients.map(|client| (client.id.clone(), KnownClient::new(client.clone())));
         Self {
-            caches: Caches::new(catalog, Arc::clone(&configured), &settings),
             clients: clients.collect(),
-            allowance_builds: Flights::default(),
-            configured,
-            settings,
+            lookup: Lookup {
+                caches: Caches::new(catalog, Arc::clone(&configured), &settings),
+                configured,
+                settings,
+            },
         }
     }
 
@@ -41,7 +43,7 @@ impl Resolver {
             return Ok(Some(Arc::clone(client)));
         }
         match validation::check_database_client_id(id) {
-            Ok(()) => self.caches.client(id).await,
+            Ok(()) => self.lookup.caches.client(id).await,
             Err(_) => Ok(None),
         }
     }
@@ -63,11 +65,17 @@ impl Resolver {
     /// Rule 10: the exposed configured and database scopes, sorted. This is not cached: keep what
     /// you build from it until [`Self::listing_version`] moves.
     pub async fn listing(&self) -> Result<NameList, Unavailable> {
-        let mut names = match self.settings.database_scopes {
-            true => self.caches.exposed().await?,
+        let mut names = match self.lookup.settings.database_scopes {
+            true => self.lookup.caches.exposed().await?,
             false => NameList::default(),
         };
-        for scope in self.settings.scopes.iter().filter(|s| s.expose_in_metadata) {
+        for scope in self
+            .lookup
+            .settings
+            .scopes
+            .iter()
+            .filter(|s| s.expose_in_metadata)
+        {
             names.push(&scope.name, scope.is_prefix);
         }
         Ok(names.sorted())
@@ -75,40 +83,40 @@ impl Resolver {
 
     /// A number that moves when the listing may have changed. Read it before the listing.
     pub fn listing_version(&self) -> Result<u64, Unavailable> {
-        if !self.settings.database_scopes {
+        if !self.lookup.settings.database_scopes {
             return Ok(0);
         }
         self.check_fresh()?;
-        Ok(self.caches.listing_version())
+        Ok(self.lookup.caches.listing_version())
     }
 
     /// Takes in a committed change. Every request that starts afterwards sees it.
     pub fn apply(&self, change: &Change) {
-        self.caches.apply(change);
+        self.lookup.caches.apply(change);
     }
 
     /// Declares that every change committed before `as_of` has been applied.
     pub fn confirm_current(&self, as_of: Instant) {
-        self.caches.freshness.confirm(as_of);
+        self.lookup.caches.freshness.confirm(as_of);
     }
 
     /// The time since the caches were last confirmed to be current.
     pub fn staleness(&self) -> Duration {
-        self.caches.freshness.age()
+        self.lookup.caches.freshness.age()
     }
 
     /// Fails once cached data may not serve any more.
     pub fn check_fresh(&self) -> Result<(), Unavailable> {
-        self.caches.freshness.check()
+        self.lookup.caches.freshness.check()
     }
 
     pub fn settings(&self) -> &Settings {
-        &self.settings
+        &self.lookup.settings
     }
 
     /// The built-in or configured scope of this name.
     pub fn configured_scope(&self, name: &str) -> Option<&Matched> {
-        self.configured.get(name)
+        self.lookup.configured.get(name)
     }
 
     pub fn is_configured_client(&self, id: &str) -> bool {
@@ -116,7 +124,7 @@ impl Resolver {
     }
 
     pub fn cache_stats(&self) -> Vec<CacheStats> {
-        self.caches.stats()
+        self.lookup.caches.stats()
     }
 
     /// `token` gets the global authorizer's decision about a request with no permitted value.
@@ -126,40 +134,47 @@ impl Resolver {
         verdicts: &mut Vec<Verdict>,
         token: &mut Decision,
     ) -> Result<Granted, Denial> {
-        let settings = &self.settings;
-        let asked = rules::asked(request)?;
-        let allowance = self.allowance(request.client).await?;
-        let required = self.required(request.client, &allowance).await?;
-        *verdicts = self.judge(request, &allowance, &asked.values).await?;
+        let settings = &self.lookup.settings;
+        let asked = asked(request)?;
+        let allowance = self.lookup.allowance(request.client).await?;
+        let required = self.lookup.required(request.client, &allowance).await?;
+        *verdicts = self
+            .lookup
+            .judge(request, &allowance, &asked.values)
+            .await?;
         if asked.are_defaults {
-            rules::soften_defaults(request, verdicts);
+            soften_defaults(request, verdicts);
         }
         if request.dry_run {
-            Box::pin(self.identify(verdicts)).await?;
+            Box::pin(self.lookup.identify(verdicts)).await?;
         }
-        if let Stage::Refresh { grant, age } = request.stage {
+        if let Some((grant, age)) = request.stage.held().zip(request.stage.age()) {
             let started_at = request.now.saturating_sub(age);
-            Box::pin(self.refuse_younger_definitions(grant, started_at, verdicts)).await?;
+            Box::pin(
+                self.lookup
+                    .refuse_younger_definitions(grant, started_at, verdicts),
+            )
+            .await?;
         }
-        rules::admit(settings, request, verdicts, &required)?;
+        admit(settings, request, verdicts, &required)?;
 
-        let is_final = !matches!(request.stage, Stage::BeforeSignIn);
-        let mut request = rules::with_audiences(settings, request, verdicts);
-        while is_final && consult::has_authorizer(settings, verdicts) {
+        let consults_policy = request.stage.consults_policy();
+        let mut request = with_audiences(settings, request, verdicts);
+        while consults_policy && consult::has_authorizer(settings, verdicts) {
             *token = Box::pin(consult::authorizers(settings, &request, verdicts)).await?;
             // Denying the management scopes turns the token to another audience, about which no
             // authorizer has been asked yet. That can happen only once.
-            let settled = rules::with_audiences(settings, &request, verdicts);
+            let settled = with_audiences(settings, &request, verdicts);
             if settled.audiences == request.audiences || !verdicts.iter().any(Verdict::is_granted) {
                 break;
             }
             request = settled;
         }
-        let mut granted = rules::conclude(settings, &request, &asked, verdicts, &required, *token)?;
-        if is_final {
+        let mut granted = conclude(settings, &request, &asked, verdicts, &required, *token)?;
+        if consults_policy {
             granted.claims = consult::claims(settings, &request, verdicts)?;
         }
-        rules::check_size(settings, &request, &granted)?;
+        check_size(settings, &request, &granted)?;
         Ok(granted)
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwapOption;
 
 use crate::KnownClient;
-use crate::names::fingerprint;
+use crate::catalog::names::fingerprint;
 
 const SLOTS: usize = 16_384;
 
@@ -30,7 +30,6 @@ impl Recent {
     /// The client, if it was loaded under `stamp` or a later one.
     pub(super) fn get(&self, id: &str, stamp: u64) -> Option<Arc<KnownClient>> {
         let client = self.slot(id).load_full()?;
-        client.prefetch();
         (client.stamp >= stamp && client.id == id).then_some(client)
     }
 

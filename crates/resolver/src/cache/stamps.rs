@@ -96,5 +96,5 @@ impl Watch {
 }
 
 fn slot(key: &str) -> u16 {
-    crate::names::fingerprint(key) as u16
+    crate::catalog::names::fingerprint(key) as u16
 }

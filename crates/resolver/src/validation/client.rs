@@ -2,11 +2,10 @@
 
 use serde_json::Value;
 
+use super::faults::{Faults, Invalid};
+use super::text::{check_json, check_text, check_value, quote};
 use super::uri::{check_audience, check_redirect_uri, check_service_url};
-use super::{
-    Faults, Invalid, MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES, check_json, check_text, check_value,
-    quote,
-};
+use crate::model::limits::{MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES};
 use crate::{Client, ClientKind, GrantType, MAX_VALUE_BYTES, MAX_VALUES, Verifier};
 
 const MAX_SCOPES: usize = 4096;

@@ -2,7 +2,7 @@
 
 use url::{Host, Url};
 
-use super::quote;
+use super::text::quote;
 
 const MAX_URI_BYTES: usize = 2048;
 

@@ -4,16 +4,25 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::allowance::Allowance;
-use crate::cache::Under;
-use crate::definition::Origin;
-use crate::validation::MAX_NAME_BYTES;
+use super::allowance::Allowance;
+use super::caches::{Caches, NamesUnder};
+use crate::model::definition::Origin;
+use crate::model::limits::MAX_NAME_BYTES;
+use crate::rules::configured::Configured;
+use crate::rules::permission::permit;
 use crate::{
-    ClientKind, HeldGrant, KnownClient, Matched, NameList, Reason, Request, Resolver, Source,
-    Unavailable, Verdict, rules,
+    ClientKind, HeldGrant, KnownClient, Matched, NameList, Reason, Request, Settings, Source,
+    Unavailable, Verdict,
 };
 
-impl Resolver {
+/// The whole catalog: its configured part, and its stored part behind the caches.
+pub(crate) struct Lookup {
+    pub(crate) settings: Settings,
+    pub(crate) configured: Arc<Configured>,
+    pub(crate) caches: Caches,
+}
+
+impl Lookup {
     pub(crate) async fn allowance(
         &self,
         client: &KnownClient,
@@ -21,11 +30,8 @@ impl Resolver {
         let allowance = match self.current_allowance(client) {
             Some(allowance) => allowance,
             None => {
-                // By address, not by id: an edited client must not share its old self's build.
-                let address = std::ptr::from_ref(client).addr();
-                let key = (address, self.caches.scope_stamps.latest());
                 // Cold paths are boxed, so that a warm request does not carry their state around.
-                Box::pin(self.allowance_builds.run(key, self.build_allowance(client))).await?
+                Box::pin(self.build_allowance(client)).await?
             }
         };
         if !allowance.watch.is_empty() {
@@ -47,7 +53,7 @@ impl Resolver {
         let mut to_search = Vec::new();
         for (place, value) in values.iter().copied().enumerate() {
             if let Some(scope) = allowance.get(value) {
-                verdicts.push(rules::permit(request, value, scope.clone(), true));
+                verdicts.push(permit(request, value, scope.clone(), true));
                 continue;
             }
             if self.configured.hides(value) {
@@ -77,16 +83,16 @@ impl Resolver {
                         loaded = Some(Box::pin(self.load_under(asked)).await?);
                     }
                     let found = loaded.as_ref().and_then(|all| all.get(&*prefix.name));
-                    found.cloned().unwrap_or(Under::Crowded)
+                    found.cloned().unwrap_or(NamesUnder::TooMany)
                 }
             };
             for &(place, _) in run {
                 match &under {
-                    Under::Crowded => to_search.push(place),
-                    Under::Names(names) if self.is_shadowed(values[place], prefix, names) => {}
-                    Under::Names(_) => {
-                        verdicts[place] =
-                            rules::permit(request, values[place], prefix.clone(), true);
+                    NamesUnder::TooMany => to_search.push(place),
+                    NamesUnder::Listed(names) if self.is_shadowed(values[place], prefix, names) => {
+                    }
+                    NamesUnder::Listed(_) => {
+                        verdicts[place] = permit(request, values[place], prefix.clone(), true);
                     }
                 }
             }
@@ -181,9 +187,6 @@ impl Resolver {
     }
 
     async fn build_allowance(&self, client: &KnownClient) -> Result<Arc<Allowance>, Unavailable> {
-        if let Some(allowance) = self.current_allowance(client) {
-            return Ok(allowance);
-        }
         let settings = &self.settings;
         let (names, may_be_stored) = match client.kind {
             ClientKind::Database => (&client.scopes, true),
@@ -203,13 +206,14 @@ impl Resolver {
         let allowance = Arc::new(Allowance::new(scopes, watch));
 
         if settings.database_scopes && !allowance.prefixes.is_empty() {
-            // So that the first use of each prefix is warm too. A request that needs them meets
-            // any error again, and one that does not should be served.
+            // Load the names under each prefix now, so that its first use needs no query. An error
+            // is ignored here: a request that needs those names will meet it again.
             self.load_under(allowance.prefixes.iter().collect())
                 .await
                 .ok();
         }
-        // Most rebuilds change the weight little, and one edit can cause thousands of them.
+        // One edit can cause thousands of rebuilds, so the cache is told of the new weight only
+        // when it has passed a power of two.
         let old = client.allowance.swap(Some(Arc::clone(&allowance)));
         if old.is_none_or(|old| old.weight.ilog2() < allowance.weight.ilog2()) {
             self.caches.reweigh_client(&client.id);
@@ -221,7 +225,7 @@ impl Resolver {
     async fn load_under<'a>(
         &self,
         prefixes: Vec<&'a Matched>,
-    ) -> Result<BTreeMap<&'a str, Under>, Unavailable> {
+    ) -> Result<BTreeMap<&'a str, NamesUnder>, Unavailable> {
         let mut names: Vec<_> = prefixes.into_iter().map(|prefix| &*prefix.name).collect();
         names.sort_unstable();
         names.dedup();
@@ -270,7 +274,7 @@ impl Resolver {
             && scope.source() == Source::Database
             && scope.allowed_in_ephemeral_client;
         let listed = is_opened || allowance.get(&scope.name).is_some();
-        rules::permit(request, value, scope, listed)
+        permit(request, value, scope, listed)
     }
 
     fn opens_database_scopes_to(&self, client: &KnownClient) -> bool {

@@ -27,7 +27,7 @@ pub struct CacheStats {
 
 type Loaded<V> = Result<Arc<[Option<V>]>, Unavailable>;
 
-pub(crate) struct Shelf<V> {
+pub(crate) struct StampedCache<V> {
     name: &'static str,
     known: Cache<Arc<str>, (u64, V), foldhash::quality::RandomState>,
     /// Apart, so that made-up keys cannot evict real ones, and with the stronger default hasher.
@@ -39,7 +39,7 @@ pub(crate) struct Shelf<V> {
     loads: AtomicU64,
 }
 
-impl<V: Clone + Send + Sync + 'static> Shelf<V> {
+impl<V: Clone + Send + Sync + 'static> StampedCache<V> {
     pub(crate) fn new(name: &'static str, bytes: u64, weigh: fn(&V) -> usize) -> Self {
         Self {
             name,

@@ -4,8 +4,7 @@ use async_trait::async_trait;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::Request;
-use crate::rules::shorter;
+use crate::{Decision, Request};
 
 /// Decides about values that the client is already allowed. It can only take away.
 ///
@@ -71,45 +70,3 @@ impl<'a> Question<'a> {
 /// without one is denied.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Answer(pub Vec<Option<Decision>>);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Decision {
-    pub allow: bool,
-    /// Seconds, counted from the grant's first token. Zero denies.
-    pub time_to_live: Option<u32>,
-    pub require_consent: bool,
-}
-
-impl Decision {
-    pub const ALLOW: Self = Self::allow_if(true);
-    pub const DENY: Self = Self::allow_if(false);
-
-    pub const fn allow_if(allow: bool) -> Self {
-        Self {
-            allow,
-            time_to_live: None,
-            require_consent: false,
-        }
-    }
-
-    #[must_use]
-    pub fn lasting(mut self, seconds: Option<u32>) -> Self {
-        self.time_to_live = shorter(self.time_to_live, seconds);
-        self
-    }
-
-    #[must_use]
-    pub fn requiring_consent(mut self, required: bool) -> Self {
-        self.require_consent |= required;
-        self
-    }
-
-    /// Any denial wins, the smallest lifetime wins, and consent accumulates.
-    #[must_use]
-    pub fn and(mut self, other: Self) -> Self {
-        self.allow &= other.allow;
-        self.lasting(other.time_to_live)
-            .requiring_consent(other.require_consent)
-    }
-}

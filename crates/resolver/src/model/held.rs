@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::rules::shorter;
+use super::decision::shorter;
 use crate::{Definition, OFFLINE_ACCESS, Reason, Resolution, Verdict};
 
 /// What a user has granted to a client. Its serde form is the stored one.

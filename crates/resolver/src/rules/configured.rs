@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::definition::{built_in, is_reserved};
+use crate::model::built_in::{built_in, is_reserved};
 use crate::{Definition, Matched, Source};
 
 pub(crate) struct Configured {

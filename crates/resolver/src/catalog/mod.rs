@@ -1,5 +1,8 @@
 //! What the resolver needs from a database.
 
+pub(crate) mod memory;
+pub(crate) mod names;
+
 use async_trait::async_trait;
 
 use crate::{Client, Definition, NameList};

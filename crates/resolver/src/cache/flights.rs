@@ -24,12 +24,12 @@ impl<K: Hash + Eq + Clone, V: Clone> Flights<K, V> {
     /// `load` takes over.
     pub async fn run(&self, key: K, load: impl Future<Output = V>) -> V {
         let cell = Arc::clone(self.lock().entry(key.clone()).or_default());
-        let seat = Seat {
+        let waiter = Waiter {
             flights: self,
             key,
             cell,
         };
-        seat.cell.get_or_init(|| load).await.clone()
+        waiter.cell.get_or_init(|| load).await.clone()
     }
 
     fn lock(&self) -> MutexGuard<'_, HashMap<K, Arc<OnceCell<V>>>> {
@@ -37,13 +37,13 @@ impl<K: Hash + Eq + Clone, V: Clone> Flights<K, V> {
     }
 }
 
-struct Seat<'a, K: Hash + Eq + Clone, V: Clone> {
+struct Waiter<'a, K: Hash + Eq + Clone, V: Clone> {
     flights: &'a Flights<K, V>,
     key: K,
     cell: Arc<OnceCell<V>>,
 }
 
-impl<K: Hash + Eq + Clone, V: Clone> Drop for Seat<'_, K, V> {
+impl<K: Hash + Eq + Clone, V: Clone> Drop for Waiter<'_, K, V> {
     fn drop(&mut self) {
         let mut flights = self.flights.lock();
         // Let go under the lock, so that the last of two cancelled callers sees that it is last.

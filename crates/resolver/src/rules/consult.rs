@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use futures_util::future::join_all;
 use serde_json::Value;
 
+use crate::model::decision::shorter;
 use crate::validation::is_protocol_claim;
 use crate::{
     Answer, AskedScope, Decision, Denial, PolicyError, Question, Reason, Request, Ruling, Settings,
-    Verdict, rules,
+    Verdict,
 };
 
 /// Whether any authorizer has a say. When none has, a request pays for nothing here.
@@ -123,7 +124,7 @@ impl Call {
             match self.answer {
                 None => verdict.reason = Reason::AuthorizerMissing,
                 Some(Err(_)) => verdict.reason = Reason::AuthorizerFailed,
-                Some(Ok(_)) => rules::obey(request, verdict, decision),
+                Some(Ok(_)) => obey(request, verdict, decision),
             }
             verdict.rulings.push(Ruling {
                 authorizer: self.id.clone(),
@@ -141,4 +142,26 @@ fn own_authorizer(verdict: &Verdict) -> Option<&str> {
     let scope = verdict.definition.as_ref()?;
     let id = scope.token_issuance_authorizer.as_deref();
     id.filter(|_| verdict.is_granted())
+}
+
+/// Rule 7: what one decision does to one value.
+fn obey(request: &Request<'_>, verdict: &mut Verdict, decision: Option<Decision>) {
+    let Some(decision) = decision else {
+        verdict.reason = Reason::Unanswered;
+        return;
+    };
+    if let Some(reason) = objection(request, decision) {
+        verdict.reason = reason;
+        return;
+    }
+    verdict.time_to_live = shorter(verdict.time_to_live, decision.time_to_live);
+    verdict.needs_consent |= decision.require_consent;
+}
+
+pub(super) fn objection(request: &Request<'_>, decision: Decision) -> Option<Reason> {
+    let can_consent = request.stage.can_have_consent();
+    if !decision.allow || decision.time_to_live == Some(0) {
+        return Some(Reason::Denied);
+    }
+    (decision.require_consent && !can_consent).then_some(Reason::ConsentMissing)
 }

@@ -1,0 +1,51 @@
+//! A client as the resolver holds it.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use arc_swap::ArcSwapOption;
+
+use super::allowance::Allowance;
+use crate::Client;
+
+/// A client together with what one resolver has worked out about it.
+pub struct KnownClient {
+    client: Client,
+    /// Of a stored client: its stamp when the load began.
+    pub(crate) stamp: u64,
+    pub(crate) allowance: ArcSwapOption<Allowance>,
+}
+
+impl KnownClient {
+    /// For a client that comes from neither the settings nor the catalog.
+    pub fn new(client: Client) -> Arc<Self> {
+        Self::stamped(client, 0)
+    }
+
+    pub(crate) fn stamped(client: Client, stamp: u64) -> Arc<Self> {
+        Arc::new(Self {
+            client,
+            stamp,
+            allowance: ArcSwapOption::empty(),
+        })
+    }
+
+    pub(crate) fn total_weight(&self) -> usize {
+        let allowance = self.allowance.load();
+        self.client.weight() + allowance.as_ref().map_or(0, |allowance| allowance.weight)
+    }
+}
+
+impl Deref for KnownClient {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl std::fmt::Debug for KnownClient {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.client.fmt(f)
+    }
+}

@@ -1,0 +1,156 @@
+//! A client as plain data.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::weight::HeapBytes;
+use crate::{Credentials, GrantType, Verifier};
+
+macro_rules! declare {
+    ($($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+        /// An OAuth client of any kind.
+        #[derive(Clone, Debug, PartialEq)]
+        #[non_exhaustive]
+        pub struct Client {
+            pub id: String,
+            pub kind: ClientKind,
+            /// Tells a stored client from an earlier one of the same id.
+            pub instance: Option<String>,
+            pub name: String,
+            pub status: ClientStatus,
+            pub credentials: Credentials,
+            pub grant_types: Vec<GrantType>,
+            /// The `scope` of an ephemeral client's document. Such a client's `scopes` are not
+            /// read, and this can only narrow what all ephemeral clients are allowed.
+            pub declared_scopes: Option<Vec<String>>,
+            pub properties: Map<String, Value>,
+            $($(#[doc = $doc])* pub $field: $type,)*
+        }
+
+        impl Client {
+            /// An active public client that may do nothing yet.
+            pub fn new(id: impl Into<String>, kind: ClientKind) -> Self {
+                let id = id.into();
+                Self {
+                    name: id.clone(),
+                    id,
+                    kind,
+                    instance: None,
+                    status: ClientStatus::Active,
+                    credentials: Credentials::new(Verifier::None),
+                    grant_types: Vec::new(),
+                    declared_scopes: None,
+                    properties: Map::new(),
+                    $($field: $default,)*
+                }
+            }
+
+            fn weight_of_plain_fields(&self) -> usize {
+                [$(self.$field.heap_bytes()),*].iter().sum()
+            }
+        }
+    };
+}
+crate::with_client_fields!(declare! {});
+
+impl Client {
+    /// A `client_credentials` client, for a service that authenticates its callers itself.
+    pub fn machine(
+        id: impl Into<String>,
+        kind: ClientKind,
+        scopes: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let mut client = Self::new(id, kind);
+        client.grant_types.push(GrantType::ClientCredentials);
+        client.scopes = scopes.into_iter().map(Into::into).collect();
+        client
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.status == ClientStatus::Active
+    }
+
+    /// A public client has no credential.
+    pub fn is_public(&self) -> bool {
+        self.credentials.primary == Verifier::None
+    }
+
+    pub fn may_use(&self, grant_type: GrantType) -> bool {
+        self.grant_types.contains(&grant_type)
+    }
+
+    /// Whether `scopes` names it.
+    pub fn lists(&self, name: &str) -> bool {
+        self.scopes.iter().any(|listed| listed == name)
+    }
+
+    /// Whether `audiences` names it.
+    pub fn has_audience(&self, resource: &str) -> bool {
+        self.audiences.iter().any(|audience| audience == resource)
+    }
+
+    /// The `aud` of a request that names no resource.
+    #[doc(hidden)]
+    pub fn default_audience(&self) -> &String {
+        self.audiences.first().unwrap_or(&self.id)
+    }
+
+    /// The resources of an authorization request that named `asked`. Ephemeral clients share one
+    /// list of audiences, so a grant that named none is tied to the one that its user is shown.
+    #[doc(hidden)]
+    pub fn resources_to_authorize<'a>(&'a self, asked: &'a [String]) -> &'a [String] {
+        match asked.is_empty() && self.kind == ClientKind::Ephemeral {
+            true => self.audiences.get(..1).unwrap_or_default(),
+            false => asked,
+        }
+    }
+
+    /// An estimate of its bytes in memory.
+    pub fn weight(&self) -> usize {
+        let verifiers = self
+            .credentials
+            .verifiers(0)
+            .map(|verifier| match verifier {
+                Verifier::Jwks(keys) => keys.heap_bytes(),
+                _ => 128,
+            });
+        size_of::<Self>()
+            + self.id.len()
+            + self.name.len()
+            + self.weight_of_plain_fields()
+            + self.declared_scopes.heap_bytes()
+            + self.properties.heap_bytes()
+            + verifiers.sum::<usize>()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ClientKind {
+    /// Declared in the configuration file.
+    Configured,
+    /// Stored in the catalog.
+    Database,
+    /// Its id is the URL of its own metadata document.
+    Ephemeral,
+}
+
+impl ClientKind {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Configured => "configured",
+            Self::Database => "database",
+            Self::Ephemeral => "ephemeral",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ClientStatus {
+    Active,
+    Inactive,
+    /// Final: a revoked client never becomes active again.
+    Revoked,
+}

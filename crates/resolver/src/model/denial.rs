@@ -1,0 +1,89 @@
+//! Why a request gets no token.
+
+use crate::{GrantType, MalformedScope, Unavailable};
+
+/// Why no token may be issued.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Denial {
+    #[error("the client is not active")]
+    InactiveClient,
+    #[error("the client may not use the grant type {}", .0.as_str())]
+    GrantNotAllowed(GrantType),
+    #[error(transparent)]
+    Malformed(#[from] MalformedScope),
+    /// The same words for unknown and forbidden, so that hidden scopes cannot be found by trial.
+    #[error("the scope '{0}' is unknown or not allowed for this client{hint}", hint = comma_hint(.0))]
+    NotAllowed(String),
+    #[error("the request lacks a required scope: {}", .0.join(" "))]
+    MissingRequired(Vec<String>),
+    #[error("the scope '{0}' is not part of this grant{hint}", hint = comma_hint(.0))]
+    OutsideGrant(String),
+    #[error("the required scope '{0}' was denied")]
+    RequiredDenied(String),
+    #[error("the request was denied by policy")]
+    AllDenied,
+    #[error("the grant does not hold the required scope '{0}' any more")]
+    RequiredLost(String),
+    #[error("nothing that was asked of the grant can be issued any more")]
+    AllLost,
+    #[error("the authorizer '{id}' failed: {cause}")]
+    AuthorizerFailed { id: String, cause: String },
+    #[error("the claim '{name}' failed: {cause}")]
+    ClaimFailed { name: String, cause: String },
+    #[error(transparent)]
+    Unavailable(#[from] Unavailable),
+    #[error("the grant's offline_access has expired or is denied")]
+    OfflineAccessLost,
+    #[error("the token's scope, audiences and claims would pass {0} bytes; ask for less at once")]
+    TooLarge(usize),
+}
+
+impl Denial {
+    /// The OAuth `error` code. The text of a `temporarily_unavailable` or `invalid_client` denial
+    /// is for logs, not for the client.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::InactiveClient => "invalid_client",
+            Self::GrantNotAllowed(_) => "unauthorized_client",
+            Self::Malformed(_)
+            | Self::NotAllowed(_)
+            | Self::MissingRequired(_)
+            | Self::TooLarge(_)
+            | Self::OutsideGrant(_) => "invalid_scope",
+            Self::RequiredDenied(_) | Self::AllDenied => "access_denied",
+            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => "invalid_grant",
+            Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
+                "temporarily_unavailable"
+            }
+        }
+    }
+
+    /// A fixed word for logs and metrics.
+    pub fn label(&self) -> &'static str {
+        match self {
+            Self::InactiveClient => "inactive_client",
+            Self::GrantNotAllowed(_) => "grant_not_allowed",
+            Self::Malformed(_) => "malformed_scope",
+            Self::NotAllowed(_) => "scope_not_allowed",
+            Self::MissingRequired(_) => "required_scope_missing",
+            Self::OutsideGrant(_) => "scope_outside_grant",
+            Self::RequiredDenied(_) => "required_scope_denied",
+            Self::AllDenied => "all_scopes_denied",
+            Self::RequiredLost(_) => "required_scope_lost",
+            Self::AllLost => "all_scopes_lost",
+            Self::OfflineAccessLost => "offline_access_lost",
+            Self::TooLarge(_) => "token_too_large",
+            Self::AuthorizerFailed { .. } => "authorizer_failed",
+            Self::ClaimFailed { .. } => "claim_failed",
+            Self::Unavailable(_) => "database_unavailable",
+        }
+    }
+}
+
+fn comma_hint(value: &str) -> &'static str {
+    match value.contains(',') {
+        true => "; scopes are separated by spaces, not commas",
+        false => "",
+    }
+}

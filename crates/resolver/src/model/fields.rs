@@ -1,0 +1,72 @@
+//! The plain fields of a scope and of a client, each declared once.
+//!
+//! A table calls the macro that it is given with one `name: Type = default,` for each field, under
+//! its doc comment. The model's structs, the store's columns, catalog files and GraphQL are all
+//! built that way, so a line here adds a field to every one of them. The doc comment becomes the
+//! field's description in GraphQL.
+
+/// Calls `$then!` with the fields of a scope, less its name.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! with_scope_fields {
+    ($then:ident! { $($first:tt)* }) => { $then! { $($first)*
+        /// Shown on the consent page. At most 4 KiB.
+        description: Option<String> = None,
+        /// The configured claims that are issued with it. A prefix scope has none.
+        claims: Vec<String> = Vec::new(),
+        /// The id of the configured authorizer that decides about its values.
+        token_issuance_authorizer: Option<String> = None,
+        /// Whether it stands for every value that is its name plus a suffix. Default false.
+        is_prefix: bool = false,
+        /// Its life in seconds from a grant's first token, 1 to 4,294,967,295. Default endless.
+        time_to_live: Option<u32> = None,
+        /// Whether every client that is allowed it must ask for it. Default false.
+        required: bool = false,
+        /// Whether the server's metadata lists it. Default true.
+        expose_in_metadata: bool = true,
+        /// Whether ephemeral clients get it, if it is a database scope and
+        /// `ephemeral_clients.database_scopes` is on. Default false.
+        allowed_in_ephemeral_client: bool = false,
+    }};
+}
+
+/// Calls `$then!` with the fields of a client that have the same name and shape everywhere.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! with_uniform_client_fields {
+    ($then:ident! { $($first:tt)* }) => { $then! { $($first)*
+        /// For operators. At most 4 KiB.
+        description: Option<String> = None,
+        /// The names of the built-in, configured and database scopes that it is allowed; at most
+        /// 256 of the last kind.
+        scopes: Vec<String> = Vec::new(),
+        /// The values that stand in when a request has no `scope`.
+        default_scopes: Vec<String> = Vec::new(),
+        /// The resources that it may name. The first is the default `aud`.
+        audiences: Vec<String> = Vec::new(),
+        /// Where the code flow may send the browser: https, http on loopback, or an application's
+        /// own scheme.
+        redirect_uris: Vec<String> = Vec::new(),
+        /// Seconds. Default: the server's setting.
+        access_token_ttl: Option<u32> = None,
+        /// Whether users are spared the consent page, unless an authorizer demands it. Default
+        /// false.
+        skip_consent: bool = false,
+        /// Labels, for filters and policy.
+        tags: Vec<String> = Vec::new(),
+    }};
+}
+
+/// Calls `$then!` with the uniform fields of a client, and those that GraphQL nests in an object.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! with_client_fields {
+    ($then:ident! { $($first:tt)* }) => { $crate::with_uniform_client_fields! { $then! { $($first)*
+        /// Whether it may call the introspection endpoint.
+        introspection: bool = false,
+        /// How long an unused refresh token lives. Zero goes with having no such grant type.
+        refresh_token_ttl: Option<u32> = None,
+        /// How long a grant can be refreshed, counted from its first token.
+        grant_ttl: Option<u32> = None,
+    }}};
+}

@@ -1,0 +1,71 @@
+//! The ways to get a token.
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! grant_types {
+    ($($variant:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+        #[non_exhaustive]
+        pub enum GrantType {
+            $(#[serde(rename = $name)] $variant,)*
+        }
+
+        /// [`GrantType`] for this workspace's own crates. A match on it needs no wildcard, so a new
+        /// grant type is a compile error wherever it has to be handled.
+        #[doc(hidden)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum ExhaustiveGrantType {
+            $($variant,)*
+        }
+
+        impl GrantType {
+            /// In the order of their declaration.
+            #[doc(hidden)]
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            #[doc(hidden)]
+            pub fn exhaustive(self) -> ExhaustiveGrantType {
+                match self {
+                    $(Self::$variant => ExhaustiveGrantType::$variant,)*
+                }
+            }
+        }
+    };
+}
+
+grant_types! {
+    ClientCredentials = "client_credentials",
+    AuthorizationCode = "authorization_code",
+    RefreshToken = "refresh_token",
+}
+
+impl GrantType {
+    pub fn parse(name: &str) -> Option<Self> {
+        let mut all = Self::ALL.iter().copied();
+        all.find(|grant_type| grant_type.as_str() == name)
+    }
+
+    /// Whether it is off on a server that has no `[sign_in]`.
+    #[doc(hidden)]
+    pub fn needs_sign_in(self) -> bool {
+        match self {
+            Self::ClientCredentials => false,
+            Self::AuthorizationCode | Self::RefreshToken => true,
+        }
+    }
+
+    /// Whether a client with no credential may use it.
+    #[doc(hidden)]
+    pub fn is_open_to_public_clients(self) -> bool {
+        match self {
+            Self::ClientCredentials => false,
+            Self::AuthorizationCode | Self::RefreshToken => true,
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The limits that both validation and the rules go by.
+
+/// The longest scope name, client id or tag.
+pub const MAX_NAME_BYTES: usize = 255;
+
+pub const MAX_DESCRIPTION_BYTES: usize = 4096;
+
+pub const MAX_CLAIMS_PER_SCOPE: usize = 256;
+
+/// The most database scopes of one client.
+pub const MAX_DATABASE_SCOPES: usize = 256;
+
+/// The longest `scope` of an authorization request. Anybody can have one stored, so it is less
+/// than the token endpoint takes.
+#[doc(hidden)]
+pub const MAX_AUTHORIZED_SCOPE_BYTES: usize = 32 * 1024;

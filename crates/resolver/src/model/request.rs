@@ -1,0 +1,61 @@
+//! What the resolver is asked.
+
+use crate::{KnownClient, Stage, User};
+
+/// One request for scopes, by a client that the caller has authenticated.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Request<'a> {
+    pub client: &'a KnownClient,
+    pub stage: Stage<'a>,
+    /// Epoch seconds.
+    pub now: u64,
+    /// The `scope` parameter as it was sent.
+    pub scope: Option<&'a str>,
+    pub user: Option<&'a User>,
+    /// The `resource` parameters (RFC 8707).
+    pub resources: &'a [String],
+    /// The `aud` that the token will have. The resolver settles it before it asks an authorizer
+    /// or a claim, and ignores what the caller put here.
+    pub audiences: &'a [String],
+    /// No token will be issued. Refused values get their definitions looked up too.
+    pub dry_run: bool,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(client: &'a KnownClient, stage: Stage<'a>, now: u64) -> Self {
+        Self {
+            client,
+            stage,
+            now,
+            scope: None,
+            user: None,
+            resources: &[],
+            audiences: &[],
+            dry_run: false,
+        }
+    }
+
+    #[must_use]
+    pub fn scope(self, scope: Option<&'a str>) -> Self {
+        Self { scope, ..self }
+    }
+
+    #[must_use]
+    pub fn user(self, user: Option<&'a User>) -> Self {
+        Self { user, ..self }
+    }
+
+    #[must_use]
+    pub fn resources(self, resources: &'a [String]) -> Self {
+        Self { resources, ..self }
+    }
+
+    #[must_use]
+    pub fn dry_run(self) -> Self {
+        Self {
+            dry_run: true,
+            ..self
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Rule 8: what is left of a value's life.
+
+use crate::{Reason, Request, Settings, Verdict};
+
+pub(super) fn expire(settings: &Settings, request: &Request<'_>, verdicts: &mut [Verdict]) {
+    for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_granted()) {
+        let left = verdict
+            .time_to_live
+            .map(|l| remaining(settings, request, l));
+        if left == Some(0) {
+            verdict.reason = Reason::Expired;
+        }
+    }
+}
+
+/// What is left of a life, or zero when that is too little for a token.
+pub(super) fn remaining(settings: &Settings, request: &Request<'_>, life: u32) -> u32 {
+    let Some(age) = request.stage.age() else {
+        return life;
+    };
+    match life.saturating_sub(u32::try_from(age).unwrap_or(u32::MAX)) {
+        left if left < settings.min_access_token_ttl => 0,
+        left => left,
+    }
+}

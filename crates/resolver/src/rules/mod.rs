@@ -1,0 +1,13 @@
+//! The scope rules, as functions of plain data. The numbers are those of `docs/scope-rules.md`,
+//! and [`Resolver::resolve`](crate::Resolver::resolve) applies them in order.
+
+pub(crate) mod admit;
+pub(crate) mod asked;
+pub(crate) mod audience;
+pub(crate) mod conclude;
+pub(crate) mod configured;
+pub(crate) mod consult;
+mod lifetimes;
+pub(crate) mod permission;
+mod remains;
+pub(crate) mod values;

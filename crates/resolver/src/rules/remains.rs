@@ -1,0 +1,40 @@
+//! Rules 5 and 9: whether the values that remain are enough for a token.
+
+use crate::{Denial, Matched, OFFLINE_ACCESS, Reason, Request, Verdict};
+
+pub(super) fn missing<'a>(
+    verdicts: &'a [Verdict],
+    required: &'a [Matched],
+) -> impl Iterator<Item = &'a Matched> {
+    required.iter().filter(|scope| {
+        let mut verdicts = verdicts.iter();
+        !verdicts.any(|verdict| verdict.is_granted() && verdict.name() == scope.name)
+    })
+}
+
+/// Whether something was wanted, and none of it is left.
+pub(super) fn has_lost_all(verdicts: &[Verdict]) -> bool {
+    let is_wanted = |verdict: &&Verdict| {
+        verdict.reason != Reason::NoRefreshToken && (verdict.is_permitted() || !verdict.is_optional)
+    };
+    let mut wanted = verdicts.iter().filter(is_wanted);
+    !verdicts.iter().any(gives_access)
+        && wanted.any(|verdict| !verdict.is_granted() || verdict.value != OFFLINE_ACCESS)
+}
+
+/// Rule 9: a grant that holds `offline_access` is refreshed only while that is granted.
+pub(super) fn require_offline_access(
+    request: &Request<'_>,
+    verdicts: &[Verdict],
+) -> Result<(), Denial> {
+    let is_lost = |verdict: &Verdict| verdict.value == OFFLINE_ACCESS && !verdict.is_granted();
+    match request.stage.age().is_some() && verdicts.iter().any(is_lost) {
+        true => Err(Denial::OfflineAccessLost),
+        false => Ok(()),
+    }
+}
+
+/// `offline_access` only prolongs other access, so it does not count as a value that remains.
+pub(super) fn gives_access(verdict: &Verdict) -> bool {
+    verdict.is_granted() && verdict.value != OFFLINE_ACCESS
+}
