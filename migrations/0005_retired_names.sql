@@ -5,6 +5,28 @@
 -- The database does not know the configuration. A node passes it in settings that hold JSON arrays:
 -- scopemint.configured_prefixes names the configured prefix scopes, and is unset under plain SQL.
 
+-- In the order in which an edit takes them, so that one under way cannot deadlock with this.
+LOCK TABLE scopes, clients IN SHARE ROW EXCLUSIVE MODE;
+
+-- Triggers run with the editor's rights, so a role needs on a table that they write what it has on
+-- the table that it edits.
+CREATE FUNCTION scopemint_copy_privileges(source regclass, target regclass) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    given record;
+BEGIN
+    FOR given IN
+        SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS role,
+            bool_or(privilege_type IN ('INSERT', 'UPDATE', 'DELETE', 'TRUNCATE')) AS writes
+        FROM pg_class, aclexplode(relacl)
+        WHERE oid = source AND privilege_type NOT IN ('REFERENCES', 'TRIGGER') GROUP BY grantee
+        HAVING bool_or(privilege_type = 'SELECT')
+    LOOP
+        EXECUTE format('GRANT SELECT%s ON %s TO %s',
+            CASE WHEN given.writes THEN ', INSERT, UPDATE, DELETE' END, target, given.role);
+    END LOOP;
+END $$;
+
 CREATE TABLE retired_scopes (
     name text COLLATE "C" PRIMARY KEY CHECK (
         octet_length(name) <= 255 AND name ~ '^[!#-~]+$' AND strpos(name, chr(92)) = 0),
@@ -15,6 +37,7 @@ CREATE TABLE retired_scopes (
     retired_at bigint NOT NULL DEFAULT scopemint_now()
 );
 CREATE INDEX retired_prefix_lengths ON retired_scopes (octet_length(name)) WHERE is_prefix;
+SELECT scopemint_copy_privileges('scopes', 'retired_scopes');
 
 CREATE FUNCTION scopemint_configured_prefixes() RETURNS text[] LANGUAGE sql STABLE AS $$
     SELECT ARRAY(SELECT jsonb_array_elements_text(given::jsonb))
@@ -28,14 +51,19 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     -- EXECUTE plans anew: a plan kept from one name is quadratic on thousands.
     EXECUTE $sql$
-        WITH gone AS (SELECT * FROM unnest($1, $2) u (name, is_prefix)),
-        prefixes AS (
-            SELECT name FROM scopes WHERE is_prefix UNION ALL SELECT unnest($3) COLLATE "C"),
+        WITH RECURSIVE gone AS (SELECT * FROM unnest($1, $2) u (name, is_prefix)),
+        lengths (n) AS (
+            SELECT min(octet_length(name)) FROM scopes WHERE is_prefix
+            UNION ALL
+            SELECT (SELECT min(octet_length(name)) FROM scopes
+                    WHERE is_prefix AND octet_length(name) > n)
+            FROM lengths WHERE n IS NOT NULL),
         covered AS (
-            SELECT DISTINCT gone.name FROM gone
-            JOIN (SELECT DISTINCT octet_length(name) FROM prefixes) lengths (n)
-                ON n < octet_length(gone.name)
-            JOIN prefixes ON prefixes.name = left(gone.name, n))
+            SELECT gone.name FROM gone JOIN lengths ON n < octet_length(gone.name)
+            JOIN scopes ON scopes.is_prefix AND scopes.name = left(gone.name, n)
+            UNION
+            SELECT name FROM gone, unnest($3) prefix
+            WHERE name <> prefix AND starts_with(name, prefix))
         INSERT INTO retired_scopes AS old (name, is_prefix, is_provisional)
         SELECT name, is_prefix, covered.name IS NULL FROM gone LEFT JOIN covered USING (name)
         WHERE covered.name IS NOT NULL OR $3 IS NULL
@@ -56,17 +84,29 @@ BEGIN
         DELETE FROM retired_scopes r USING unnest($1, $2) new (name, is_prefix)
         WHERE r.name = new.name AND (new.is_prefix OR NOT r.is_prefix)
     $sql$ USING names COLLATE "C", are_prefixes;
-    -- A provisional name is kept only for a configured prefix, so it must not hide a new one.
+    -- A new prefix settles the provisional names under it. Those that no configured prefix covers
+    -- were never retired. Where the configuration is unknown, they all stay.
     EXECUTE $sql$
-        DELETE FROM retired_scopes r USING unnest($1, $2) new (name, is_prefix)
-        WHERE new.is_prefix AND r.name > new.name AND r.name < new.name || chr(127)
-        AND r.is_provisional AND NOT EXISTS (
-            SELECT FROM unnest($3) prefix WHERE r.name <> prefix AND starts_with(r.name, prefix))
+        WITH settled AS (
+            SELECT DISTINCT r.name, $3 IS NULL OR EXISTS (
+                SELECT FROM unnest($3) prefix
+                WHERE r.name <> prefix AND starts_with(r.name, prefix)) AS stays
+            FROM unnest($1, $2) new (name, is_prefix), LATERAL (
+                SELECT name FROM retired_scopes
+                WHERE name > new.name AND name < new.name || chr(127) AND is_provisional OFFSET 0) r
+            WHERE new.is_prefix),
+        kept AS (
+            UPDATE retired_scopes SET is_provisional = false
+            WHERE name IN (SELECT name FROM settled WHERE stays))
+        DELETE FROM retired_scopes WHERE name IN (SELECT name FROM settled WHERE NOT stays)
     $sql$ USING names COLLATE "C", are_prefixes, scopemint_configured_prefixes();
 END $$;
 
 CREATE FUNCTION scopemint_track_names() RETURNS trigger LANGUAGE plpgsql
 SET search_path FROM CURRENT AS $$
+DECLARE
+    now_prefixes text[];
+    now_ordinary text[];
 BEGIN
     IF TG_OP = 'INSERT' THEN
         PERFORM scopemint_revive(array_agg(name), array_agg(is_prefix)) FROM new_rows;
@@ -77,18 +117,24 @@ BEGIN
         INSERT INTO retired_scopes AS was (name, is_prefix, is_provisional)
         SELECT name, is_prefix, true FROM scopes
         ON CONFLICT (name) DO UPDATE SET is_prefix = was.is_prefix OR excluded.is_prefix;
-    ELSIF NEW.is_prefix THEN
-        PERFORM scopemint_revive(ARRAY[NEW.name], ARRAY[true]);
     ELSE
+        EXECUTE 'SELECT array_agg(name) FILTER (WHERE n.is_prefix),
+                array_agg(name) FILTER (WHERE o.is_prefix)
+            FROM new_rows n JOIN old_rows o USING (name) WHERE n.is_prefix <> o.is_prefix'
+        INTO now_prefixes, now_ordinary;
+        PERFORM scopemint_revive(array_agg(name), array_agg(true)) FROM unnest(now_prefixes) name
+        HAVING count(*) > 0;
         -- A prefix scope that becomes an ordinary one gives up its values, as a deleted one does.
-        PERFORM scopemint_retire(ARRAY[NEW.name], ARRAY[true]);
+        PERFORM scopemint_retire(array_agg(name), array_agg(true)) FROM unnest(now_ordinary) name
+        HAVING count(*) > 0;
     END IF;
     RETURN NULL;
 END $$;
 CREATE TRIGGER track_insert AFTER INSERT ON scopes REFERENCING NEW TABLE AS new_rows
     FOR EACH STATEMENT EXECUTE FUNCTION scopemint_track_names();
 CREATE TRIGGER track_update AFTER UPDATE ON scopes
-    FOR EACH ROW WHEN (NEW.is_prefix <> OLD.is_prefix) EXECUTE FUNCTION scopemint_track_names();
+    REFERENCING NEW TABLE AS new_rows OLD TABLE AS old_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION scopemint_track_names();
 CREATE TRIGGER track_delete AFTER DELETE ON scopes REFERENCING OLD TABLE AS old_rows
     FOR EACH STATEMENT EXECUTE FUNCTION scopemint_track_names();
 CREATE TRIGGER track_truncate BEFORE TRUNCATE ON scopes

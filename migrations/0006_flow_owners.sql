@@ -5,6 +5,7 @@
 ALTER TABLE flows ADD COLUMN client_id text COLLATE "C", ADD COLUMN subject text COLLATE "C";
 CREATE INDEX flows_by_client ON flows (client_id);
 CREATE INDEX flows_by_subject ON flows (subject) WHERE subject IS NOT NULL;
+SELECT scopemint_copy_privileges('grants', 'flows');
 
 -- The setting scopemint.configured_clients is a JSON array of the ids whose grants belong to a
 -- configured client, and so outlive a row of the same id.

@@ -8,6 +8,7 @@ CREATE TABLE former_credentials (
     verifier jsonb NOT NULL
 );
 CREATE INDEX former_credentials_by_client ON former_credentials (client_id, id);
+SELECT scopemint_copy_privileges('clients', 'former_credentials');
 
 -- A secondary with an expiry is what a rotation leaves of the old primary.
 INSERT INTO former_credentials (client_id, verifier)

@@ -6,18 +6,19 @@ use scopemint_resolver::validation::quote;
 use crate::secret::{check_secret, import_hash};
 
 const SHORT_BYTES: usize = 16;
-/// How shells, CI systems and template engines mark a variable.
-const BRACKETS: [(&str, &str); 7] = [
+/// How shells, CI systems and template engines mark a variable or an expression.
+const EXPRESSION_BRACKETS: [(&str, &str); 5] = [
     ("${", "}"),
     ("$(", ")"),
     ("{{", "}}"),
     ("#{", "}"),
-    ("<", ">"),
-    ("%", "%"),
-    ("__", "__"),
+    ("<%", "%>"),
 ];
-const HASH_KINDS: [&str; 9] = [
-    "sha256", "argon2id", "argon2i", "argon2d", "2a", "2b", "2y", "5", "6",
+/// A random secret may well start and end so, so these count only around plain words.
+const WORD_BRACKETS: [(&str, &str); 3] = [("<", ">"), ("%", "%"), ("__", "__")];
+/// What follows the first `$` of a password hash, whether or not it can be imported.
+const HASH_KINDS: [&str; 12] = [
+    "sha", "argon2", "pbkdf2", "scrypt", "bcrypt", "apr1", "1", "2", "5", "6", "7", "y",
 ];
 
 pub enum ChosenSecret {
@@ -35,7 +36,7 @@ impl ChosenSecret {
         let fields: Vec<_> = trimmed.splitn(4, '$').collect();
         match (import_hash(trimmed), &fields[..]) {
             (Ok(hash), _) => Ok(Self::Hash(hash)),
-            (Err(cause), ["", kind, _, _]) if HASH_KINDS.contains(kind) => {
+            (Err(cause), ["", kind, _, _]) if is_hash_kind(kind) => {
                 Err(format!("it looks like a hash, but {cause}"))
             }
             _ => Ok(Self::Clear(text)),
@@ -60,28 +61,42 @@ impl ChosenSecret {
 pub fn refuse_placeholder(text: &str) -> Result<(), String> {
     let text = text.trim();
     let is_name = |name: &str| {
-        name.starts_with(|c: char| c.is_ascii_uppercase())
-            && name
-                .chars()
-                .all(|c| matches!(c, 'A'..='Z' | '0'..='9' | '_'))
+        let is_upper_case = name
+            .chars()
+            .all(|c| matches!(c, 'A'..='Z' | '0'..='9' | '_'));
+        let has_no_digit = name.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
+        name.starts_with(|c: char| c.is_ascii_alphabetic()) && (is_upper_case || has_no_digit)
     };
     let is_words = |inner: &str| {
-        let is_wordy = |c: char| c.is_ascii_alphanumeric() || " _-.:/|?{}'\"".contains(c);
-        !inner.is_empty() && inner.chars().all(is_wordy)
+        inner
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || " _-.".contains(c))
     };
-    let bracketed = BRACKETS.iter().find(|(open, close)| {
-        let inner = text.strip_prefix(open).and_then(|t| t.strip_suffix(close));
-        inner.is_some_and(is_words)
+    let inside = |(open, close): &(&str, &str)| text.strip_prefix(open)?.strip_suffix(close);
+    let bracketed = (EXPRESSION_BRACKETS
+        .iter()
+        .find(|pair| inside(pair).is_some()))
+    .or_else(|| {
+        WORD_BRACKETS
+            .iter()
+            .find(|pair| inside(pair).is_some_and(is_words))
     });
+    let variable = text.strip_prefix("$env:").or(text.strip_prefix('$'));
     let mut embedded = text.split("${").skip(1).filter_map(|t| t.split_once('}'));
     let form = match bracketed {
         Some((open, close)) => format!("{open}NAME{close}"),
         None if embedded.any(|(name, _)| name.len() > 2 && is_name(name)) => "${NAME}".into(),
-        None if text.strip_prefix('$').is_some_and(is_name) => "$NAME".into(),
+        None if variable.is_some_and(is_name) => "$NAME".into(),
         None => return Ok(()),
     };
     Err(format!(
         "it is a placeholder of the form {}, and variables are not expanded here; give the secret itself, or a file that holds it",
         quote(&form)
     ))
+}
+
+/// With its variants, such as `2b` and `pbkdf2-sha256`.
+fn is_hash_kind(kind: &str) -> bool {
+    let is_variant = |known: &&str| kind.starts_with(known) && (known.len() > 1 || kind.len() <= 2);
+    HASH_KINDS.iter().any(is_variant)
 }

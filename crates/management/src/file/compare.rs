@@ -8,11 +8,11 @@ use scopemint_store::{RetiredName, Snapshot};
 
 use super::catalog_file::describe;
 use super::client_entry::Pair;
-use super::credentials::is_outdated;
+use super::credentials::keep_newer;
 use super::{ApplyOptions, CatalogFile, Plan};
 use crate::checks::{StoredNames, check_database_client, check_scope};
 
-const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced. Update the file, or pass --restore-credentials";
+const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced or cut short. Update the file, or pass --restore-credentials";
 
 /// `verifiers` are the credentials of the file's clients, in their order.
 pub(super) fn compare(
@@ -128,11 +128,10 @@ impl Comparison<'_> {
                     continue;
                 }
             };
-            if let Some((old, former)) = old.as_ref().zip(former.get(id))
-                && is_outdated(&client.credentials, &old.credentials, former)
-                && !self.options.restore_credentials
+            let former = former.get(id).map_or(&[][..], Vec::as_slice);
+            if let Some(old) = old.as_ref().filter(|_| !self.options.restore_credentials)
+                && keep_newer(&mut client.credentials, &old.credentials, former)
             {
-                client.credentials = old.credentials.clone();
                 warnings.push(KEPT_CREDENTIALS.into());
             }
             let mut faults =

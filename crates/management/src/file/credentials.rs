@@ -1,7 +1,7 @@
 //! The credentials of a file against those that a client has, or has had.
 
 use scopemint_resolver::validation::check_database_client_id;
-use scopemint_resolver::{Credentials, Verifier};
+use scopemint_resolver::{Credentials, SecondaryVerifier, Verifier};
 use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
 
@@ -59,10 +59,25 @@ impl Admin {
     }
 }
 
-/// Whether going from `stored` to `wanted` would bring back a credential that was given up.
-pub(super) fn is_outdated(wanted: &Credentials, stored: &Credentials, former: &[Verifier]) -> bool {
-    let is_held = |verifier| stored.verifiers(0).any(|held| held == verifier);
-    let secondary = wanted.secondary.as_ref().map(|second| &second.verifier);
-    (wanted.primary != stored.primary && former.contains(&wanted.primary))
-        || secondary.is_some_and(|verifier| former.contains(verifier) && !is_held(verifier))
+/// Undoes whatever in `wanted` would bring back, or prolong, a credential that was given up.
+/// Returns whether there was any such thing.
+pub(super) fn keep_newer(
+    wanted: &mut Credentials,
+    stored: &Credentials,
+    former: &[Verifier],
+) -> bool {
+    if wanted.primary != stored.primary && former.contains(&wanted.primary) {
+        *wanted = stored.clone();
+        return true;
+    }
+    let end = |secondary: &SecondaryVerifier| secondary.expires_at.unwrap_or(u64::MAX);
+    let is_outdated = match (&wanted.secondary, &stored.secondary) {
+        (Some(new), Some(old)) if new.verifier == old.verifier => end(new) > end(old),
+        (Some(new), _) => new.verifier != stored.primary && former.contains(&new.verifier),
+        (None, _) => false,
+    };
+    if is_outdated {
+        wanted.secondary.clone_from(&stored.secondary);
+    }
+    is_outdated
 }

@@ -175,6 +175,22 @@ impl Flow {
         }
     }
 
+    /// From here on, revoking this user's grants ends the flow, even while authorizers decide.
+    pub(super) async fn assign_to(
+        &self,
+        visit: &mut Visit<'_>,
+        user: &User,
+    ) -> Result<(), Refusal> {
+        let (store, hash, stored) = (&visit.server.store, self.hash(), &self.stored);
+        match store
+            .advance_flow_of(Some(user.subject()), &hash, stored, stored)
+            .await?
+        {
+            true => Ok(()),
+            false => Err(overtaken(visit)),
+        }
+    }
+
     /// Records who signed in. It can be done once, so the page and the grant name the same user.
     pub(super) async fn offer(
         &mut self,

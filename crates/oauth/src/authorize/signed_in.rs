@@ -44,7 +44,10 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
         }
     };
     let offered = match user {
-        Ok(user) => make_offer(visit, &flow, &client, user).await,
+        Ok(user) => {
+            flow.assign_to(visit, &user).await?;
+            make_offer(visit, &flow, &client, user).await
+        }
         Err(refusal) => Err(refusal),
     };
     match offered {

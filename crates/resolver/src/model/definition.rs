@@ -60,14 +60,23 @@ macro_rules! declare {
 crate::with_scope_fields!(declare! {});
 
 /// What a catalog knows about a definition besides its fields.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 pub(crate) enum Origin {
-    #[default]
     Declared,
     /// `id` tells it from an earlier or later scope of the same name.
-    Stored { id: u128, created: u64 },
+    Stored {
+        id: u128,
+        created: u64,
+    },
     /// Only the name is left, to keep its values from falling to a shorter prefix scope.
     Retired,
+}
+
+/// A definition that is read back from a catalog equals the one that was put in.
+impl PartialEq for Origin {
+    fn eq(&self, other: &Self) -> bool {
+        matches!(self, Self::Retired) == matches!(other, Self::Retired)
+    }
 }
 
 impl Definition {

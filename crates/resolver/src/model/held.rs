@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::decision::shorter;
-use crate::{Definition, OFFLINE_ACCESS, Reason, Resolution, Verdict};
+use crate::{Definition, Denial, OFFLINE_ACCESS, Reason, Resolution, Verdict};
 
 /// What a user has granted to a client. Its serde form is the stored one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -63,6 +63,10 @@ impl HeldGrant {
 
     /// Takes in what a code or a refresh found, so that a lifetime never grows back.
     pub fn update(&mut self, resolution: &Resolution) {
+        // The verdicts of an outage have not been checked against the grant.
+        if let Err(Denial::Unavailable(_)) = resolution.outcome {
+            return;
+        }
         self.time_to_live = shorter(self.time_to_live, resolution.grant_time_to_live);
         self.shorten(&resolution.verdicts);
     }

@@ -40,7 +40,7 @@ pub struct Settings {
     /// The weight of all caches together.
     pub cache_bytes: u64,
     /// The audience of a token with a management scope.
-    pub issuer: Option<String>,
+    pub issuer: String,
     /// The most that a token's scope, audiences and claims may take together, as JSON.
     pub max_token_bytes: Option<usize>,
 }
@@ -62,7 +62,7 @@ impl Default for Settings {
             min_access_token_ttl: 60,
             max_stale: None,
             cache_bytes: 256 << 20,
-            issuer: None,
+            issuer: "scopemint".into(),
             max_token_bytes: None,
         }
     }

@@ -10,7 +10,7 @@ pub(crate) fn with_audiences<'a>(
     verdicts: &[Verdict],
 ) -> Request<'a> {
     let audiences = match request.resources {
-        [] if is_management(verdicts) => settings.issuer.as_slice(),
+        [] if is_management(verdicts) => std::slice::from_ref(&settings.issuer),
         [] => std::slice::from_ref(request.client.default_audience()),
         resources => resources,
     };

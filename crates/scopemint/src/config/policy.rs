@@ -37,7 +37,7 @@ impl Config {
         settings.min_access_token_ttl = keys.tokens.min_access_token_ttl;
         settings.max_stale = Some(Duration::from_secs(keys.database.max_stale.into()));
         settings.cache_bytes = u64::from(keys.cache.max_megabytes) << 20;
-        settings.issuer = Some(keys.issuer.clone());
+        settings.issuer.clone_from(&keys.issuer);
         settings.max_token_bytes = Some(scopemint_tokens::MAX_TOKEN_CONTENT_BYTES);
         if let Some(ephemeral) = &keys.ephemeral_clients {
             settings.ephemeral.scopes.clone_from(&ephemeral.scopes);

@@ -302,3 +302,31 @@ async fn policy_sees_the_audiences_that_the_token_will_have() {
         assert_eq!(reply.claims()["seen"], json!([reply.claims()["aud"]]));
     }
 }
+
+#[tokio::test]
+async fn a_revocation_while_an_authorizer_decides_ends_the_sign_in() {
+    let Policed {
+        node, hook, client, ..
+    } = Policed::new().await;
+    node.edit_client(&client, json!({"skip_consent": true}))
+        .await
+        .data();
+    let (gate, admin, asked) = (
+        closed_gate(),
+        node.admin_token().await,
+        hook.seen("/").len(),
+    );
+    hook.serve("/", Canned::json(json!({"decisions": []})).behind(&gate));
+    let revoke = async {
+        eventually("the question", async || hook.seen("/").len() > asked).await;
+        let mutation = r#"mutation { revokeGrants(input: {subject: "ada"}) { revoked } }"#;
+        node.graphql_with(&admin, mutation, json!({})).await.data();
+        gate.add_permits(1);
+    };
+    let mut browser = Browser::default();
+    let (reply, ()) = tokio::join!(browser.sign_in(&node, &client.0, json!({})), revoke);
+    assert_eq!(
+        (reply.status, reply.redirected("code")),
+        (400, String::new())
+    );
+}

@@ -93,6 +93,11 @@ async fn plain_sql_retires_names_under_stored_and_configured_prefixes() {
             json!(["pay:admin", "pay:bulk:"])
         );
 
+        node.site
+            .sql("INSERT INTO scopes (name, is_prefix) VALUES ('p', true)")
+            .await;
+        assert_eq!(outcomes(&node, &client).await, [REFUSED, REFUSED]);
+
         // No prefix covered this one, so nothing of it is left.
         node.scopes(&["old:"]).await;
         node.edit_client(&client, json!({"add_scopes": ["old:"]}))

@@ -88,6 +88,23 @@ async fn a_file_does_not_bring_back_a_secret_that_was_rotated_away() {
 }
 
 #[tokio::test]
+async fn a_file_does_not_prolong_a_secret_that_was_rotated_away() {
+    let node = Node::start("").await;
+    node.client(json!({"client_id": "shop"})).await;
+    let leaked = rotate(&node, "shop", 9000).await;
+    node.site
+        .write("catalog", node.site.cli(&["export"]).await.success());
+    rotate(&node, "shop", 60).await;
+    node.site.clock.advance(60);
+    assert_contains(
+        node.site.cli(&["apply", "catalog"]).await.warnings(),
+        "kept its newer credential",
+    );
+    node.settle().await;
+    assert_eq!(node.token(&leaked, "").await.status, 401);
+}
+
+#[tokio::test]
 async fn a_placeholder_is_no_secret() {
     let node = Node::start("").await;
     for placeholder in [
@@ -96,6 +113,10 @@ async fn a_placeholder_is_no_secret() {
         "$CLIENT_SECRET",
         "${{ secrets.SHOP }}",
         "{{ .Values.secret }}",
+        "{{ lookup('env','SECRET') }}",
+        "<%= ENV['SECRET'] %>",
+        "$env:SECRET",
+        "$client_secret",
         "%SECRET%",
         "<your secret>",
         "$(SECRET)",
@@ -185,10 +206,16 @@ async fn a_hash_given_as_the_secret_is_taken_as_a_hash() {
         );
     }
     let too_costly = SHA_CRYPT.replace("$5$", "$5$rounds=999999999$");
-    assert_contains(
-        node.try_client(chosen(&too_costly)).await.body,
-        "it looks like a hash",
-    );
+    for hash in [
+        &too_costly,
+        "$1$salt$digest",
+        "$pbkdf2-sha256$29000$salt$digest",
+    ] {
+        assert_contains(
+            node.try_client(chosen(hash)).await.body,
+            "it looks like a hash",
+        );
+    }
 }
 
 #[tokio::test]
