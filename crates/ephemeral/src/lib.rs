@@ -1,19 +1,17 @@
-//! Ephemeral clients (draft-ietf-oauth-client-id-metadata-document-03), and keys at a `jwks_uri`.
-//!
-//! Strangers choose these URLs, so every fetch is guarded, bounded and cached.
+//! Ephemeral clients (draft-ietf-oauth-client-id-metadata-document-03).
 
-mod address;
-mod cache;
 mod client_id;
 mod config;
-mod directory;
 mod document;
-mod fetch;
-mod keys;
+mod documents;
 
-pub use address::{NameLookup, Reach, SystemLookup};
-pub use cache::CachePolicy;
 pub use config::EphemeralConfig;
-pub use directory::{Directory, Documents, LookupError};
-pub use fetch::{Failure, FetchMetrics, Fetcher};
-pub use keys::{KeyError, RemoteKeys};
+pub use documents::Documents;
+pub use scopemint_directory::LookupError;
+pub use scopemint_remote::{
+    CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, NameLookup, Reach, RemoteKeys, SystemLookup,
+};
+
+/// Finds configured, database and ephemeral clients.
+pub type Directory = scopemint_directory::Directory<Documents>;
+

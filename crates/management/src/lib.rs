@@ -1,17 +1,15 @@
-//! What operators use: the GraphQL API, catalog files, explanations and the console.
+//! The management API: GraphQL over HTTP, and the console that uses it.
 
 mod admin;
 mod caller;
-mod checks;
 mod console;
 mod error;
 mod explain;
-pub mod file;
 mod graphql;
 mod http;
 
-pub use admin::{Admin, Issuance};
-pub use checks::check_configured_client;
+pub use admin::Admin;
+pub use scopemint_catalog::{Issuance, check_configured_client, file};
 pub use error::{ApiError, ErrorCode};
 pub use explain::{AuthorizerExplanation, ExplainScopesInput, Explanation, ValueExplanation};
 pub use graphql::scalars::{Long, Object};

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use actix_web::HttpRequest;
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 
 use crate::form::{self, Form};
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
 use crate::{OAuth, assertion, http};
 
@@ -117,7 +116,7 @@ async fn by_secret(
     secrets: &[&str],
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
-    let client = trace.client(server, id).await?;
+    let client = server.traced_client(id, trace).await?;
     if secrets.is_empty() && client.is_public() {
         return Ok(Authenticated {
             client,
@@ -145,7 +144,7 @@ async fn by_assertion(
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
     let (id, jwt) = assertion::parse(form)?;
-    let client = trace.client(server, &id).await?;
+    let client = server.traced_client(&id, trace).await?;
     match assertion::verify(server, &client, &jwt).await {
         Ok(verifier) => {
             let by_primary = std::ptr::eq(verifier, &client.credentials.primary);
@@ -177,21 +176,3 @@ fn wrong_method(client: &KnownClient) -> Refusal {
     }
 }
 
-impl Trace {
-    /// Finds an active client, and notes its id for the log.
-    pub(crate) async fn client(
-        &mut self,
-        server: &OAuth,
-        id: &str,
-    ) -> Result<Arc<KnownClient>, Refusal> {
-        let found = server.active_client(id).await;
-        // An id that is not known to be a client's may be a secret in the wrong field, and a
-        // refused URL may hold a password.
-        let is_client = matches!(found, Ok(_) | Err(Refusal::InactiveClient));
-        let is_unknown = matches!(found, Err(Refusal::UnknownClient));
-        if is_client || (!is_unknown && is_url(id) && !id.contains('@')) {
-            self.client_id = id.get(..id.len().min(2048)).map(str::to_owned);
-        }
-        found
-    }
-}

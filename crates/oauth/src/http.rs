@@ -1,15 +1,15 @@
-//! What the endpoints' requests and answers have in common.
+//! Reads a request's body and its Authorization header.
 
-use actix_web::http::header::{self, HeaderName, HeaderValue};
-use actix_web::http::{Method, StatusCode};
+use actix_web::HttpRequest;
+use actix_web::http::Method;
+use actix_web::http::header::{self, HeaderValue};
 use actix_web::web::{Bytes, BytesMut, Payload};
-use actix_web::{HttpRequest, HttpResponse};
 use futures_util::{FutureExt, StreamExt};
 
 use crate::OAuth;
 use crate::form::Form;
-use crate::metrics::Trace;
 use crate::refusal::Refusal;
+
 
 pub(crate) const MAX_BODY_BYTES: usize = 128 * 1024;
 /// Where a token is presented: room for the largest that is issued, and for client credentials.
@@ -26,65 +26,9 @@ const CREDENTIALS: [&str; 8] = [
     "access_token",
 ];
 
-/// A JSON answer that nobody may cache.
-pub(crate) fn json(status: StatusCode, body: String) -> HttpResponse {
-    let mut response = HttpResponse::with_body(status, body).map_into_boxed_body();
-    set(&mut response, header::CONTENT_TYPE, "application/json");
-    set(&mut response, header::CACHE_CONTROL, "no-store");
-    set(&mut response, header::PRAGMA, "no-cache");
-    response
-}
 
-pub(crate) fn set(response: &mut HttpResponse, name: HeaderName, value: &'static str) {
-    response
-        .headers_mut()
-        .insert(name, HeaderValue::from_static(value));
-}
 
-/// The answer to a CORS preflight, if the request is one. Every origin is let in: these endpoints
-/// read no cookie, so a page gains nothing that a server could not do.
-pub(crate) fn preflight(request: &HttpRequest, methods: &'static str) -> Option<HttpResponse> {
-    (request.method() == Method::OPTIONS).then(|| {
-        let mut response = HttpResponse::new(StatusCode::NO_CONTENT);
-        set(&mut response, header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
-        set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, methods);
-        let headers = "Authorization, Content-Type, *";
-        set(&mut response, header::ACCESS_CONTROL_ALLOW_HEADERS, headers);
-        set(&mut response, header::ACCESS_CONTROL_MAX_AGE, "86400");
-        response
-    })
-}
 
-/// Turns an API endpoint's outcome into its answer, and records a refusal.
-pub(crate) fn answer(
-    server: &OAuth,
-    endpoint: &'static str,
-    request: &HttpRequest,
-    trace: &Trace,
-    outcome: Result<String, Refusal>,
-) -> HttpResponse {
-    let mut response = match outcome {
-        Ok(body) => json(StatusCode::OK, body),
-        Err(refusal) => {
-            server.metrics.refusal(endpoint, &refusal, trace);
-            let mut response = refusal.response();
-            if let Some(challenge) = challenge(request, &refusal) {
-                set(&mut response, header::WWW_AUTHENTICATE, challenge);
-            }
-            response
-        }
-    };
-    if request.headers().contains_key(header::ORIGIN) {
-        set(&mut response, header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
-        let exposed = "WWW-Authenticate, Retry-After, X-Request-Id";
-        set(
-            &mut response,
-            header::ACCESS_CONTROL_EXPOSE_HEADERS,
-            exposed,
-        );
-    }
-    response
-}
 
 /// What follows `scheme` in the Authorization header, whatever the scheme's letter case.
 pub(crate) fn authorization<'a>(
@@ -175,16 +119,3 @@ pub(crate) fn is_form(request: &HttpRequest) -> bool {
     media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(FORM.as_bytes()))
 }
 
-/// RFC 6749 §5.2 and RFC 6750 §3.
-fn challenge(request: &HttpRequest, refusal: &Refusal) -> Option<&'static str> {
-    match (refusal, refusal.code()) {
-        (Refusal::NoBearer, _) => Some("Bearer"),
-        (_, "invalid_token") => Some(r#"Bearer error="invalid_token""#),
-        (_, "insufficient_scope") => Some(r#"Bearer error="insufficient_scope", scope="openid""#),
-        (_, "invalid_client") => {
-            let tried = authorization(request, "Basic").ok().flatten();
-            tried.map(|_| r#"Basic realm="scopemint", charset="UTF-8""#)
-        }
-        _ => None,
-    }
-}

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
+use scopemint_resolver::ErrorCode;
 use scopemint_resolver::{GrantType, KnownClient};
 use scopemint_tokens::{VerifiedAccessToken, random};
 use serde_json::{Value, json};
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
-use crate::token::refresh_expiry;
-use crate::{OAuth, http};
+use crate::token::expiry::refresh_expiry;
+use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
     server: Data<OAuth>,
@@ -23,7 +24,7 @@ pub(crate) async fn handle(
     let mut trace = Trace::default();
     let outcome = introspect(&server, &request, body, &mut trace).await;
     let body = outcome.map(|found| found.unwrap_or(json!({"active": false})).to_string());
-    http::answer(&server, "introspect", &request, &trace, body)
+    answer::finish(&server, "introspect", &request, &trace, body)
 }
 
 /// Whether the token's client is still active, and neither it nor its grant is revoked.
@@ -124,7 +125,7 @@ async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>,
 /// `None` when the client is gone or disabled. An outage stays an error.
 async fn owner(server: &OAuth, id: &str) -> Result<Option<Arc<KnownClient>>, Refusal> {
     match server.active_client(id).await {
-        Err(refusal) if refusal.code() == "invalid_client" => Ok(None),
+        Err(refusal) if refusal.code() == ErrorCode::InvalidClient => Ok(None),
         found => found.map(Some),
     }
 }

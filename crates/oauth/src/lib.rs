@@ -1,6 +1,11 @@
 //! The OAuth and OpenID endpoints.
 
+mod answer;
 mod assertion;
+mod code_terms;
+mod published;
+mod routes;
+mod trace;
 mod authenticate;
 mod authorize;
 mod form;

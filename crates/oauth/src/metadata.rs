@@ -3,43 +3,19 @@
 use std::sync::Arc;
 
 use actix_web::http::{Method, StatusCode, header};
-use actix_web::web::{Bytes, Data};
+use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
-use arc_swap::ArcSwapOption;
-use scopemint_resolver::{Flights, GrantType, NameList, OFFLINE_ACCESS, OPENID, Unavailable};
-use scopemint_tokens::{ACCEPTED_ALGORITHMS, Issuer, random};
+use scopemint_resolver::{GrantType, NameList, OFFLINE_ACCESS, OPENID, Unavailable};
+use scopemint_tokens::ACCEPTED_ALGORITHMS;
 use serde_json::{Value, json};
 
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, http};
+use crate::published::Document;
+use crate::{OAuth, answer};
 
-/// Documents that are built once and served many times.
-pub(crate) struct Published {
-    jwks: Arc<Document>,
-    metadata: ArcSwapOption<Document>,
-    builds: Flights<u64, Result<Arc<Document>, Unavailable>>,
-    /// With a million scopes a build is large, so versions do not overlap.
-    building: tokio::sync::Mutex<()>,
-}
 
-struct Document {
-    body: Bytes,
-    etag: String,
-    /// The resolver's listing version that it was built from.
-    version: u64,
-}
 
-impl Published {
-    pub(crate) fn new(issuer: &Issuer) -> Self {
-        Self {
-            jwks: Document::new(issuer.jwks().to_string(), 0),
-            metadata: ArcSwapOption::empty(),
-            builds: Flights::default(),
-            building: tokio::sync::Mutex::default(),
-        }
-    }
-}
 
 pub(crate) async fn jwks(server: Data<OAuth>, request: HttpRequest) -> HttpResponse {
     let document = async { Ok(Arc::clone(&server.published.jwks)) };
@@ -112,7 +88,6 @@ impl OAuth {
 
     /// Only what is switched on.
     fn fixed_metadata(&self) -> Value {
-        use GrantType::*;
         let (issuer, has_users) = (&self.issuer, self.sign_in.is_some());
         let confidential = [
             "client_secret_basic",
@@ -123,7 +98,8 @@ impl OAuth {
             .into_iter()
             .chain(has_users.then_some("none"))
             .collect();
-        let mut grant_types = vec![AuthorizationCode, ClientCredentials, RefreshToken];
+        let mut grant_types = GrantType::ALL.to_vec();
+        grant_types.sort_by_key(|grant_type| grant_type.as_str());
         grant_types.retain(|grant_type| self.supports(*grant_type));
         let mut claims: Vec<_> = self
             .resolver
@@ -174,25 +150,6 @@ impl OAuth {
     }
 }
 
-impl Document {
-    fn new(mut body: String, version: u64) -> Arc<Self> {
-        body.shrink_to_fit();
-        Arc::new(Self {
-            etag: format!("\"{}\"", random::encode(&random::sha256(&body)[..18])),
-            body: body.into(),
-            version,
-        })
-    }
-
-    /// RFC 9110 §13.1.2: a weak comparison with each listed tag.
-    fn is_known_to(&self, request: &HttpRequest) -> bool {
-        let lines = request.headers().get_all(header::IF_NONE_MATCH);
-        let mut tags = lines
-            .filter_map(|line| line.to_str().ok())
-            .flat_map(|l| l.split(','));
-        tags.any(|tag| tag.trim() == "*" || tag.trim().trim_start_matches("W/") == self.etag)
-    }
-}
 
 async fn serve(
     server: &OAuth,
@@ -200,7 +157,7 @@ async fn serve(
     cache_control: &'static str,
     document: impl Future<Output = Result<Arc<Document>, Unavailable>>,
 ) -> HttpResponse {
-    if let Some(response) = http::preflight(request, "GET") {
+    if let Some(response) = answer::preflight(request, "GET") {
         return response;
     }
     let document = match *request.method() {
@@ -209,11 +166,11 @@ async fn serve(
     };
     let document = match document {
         Ok(document) => document,
-        Err(no) => return http::answer(server, "metadata", request, &Trace::default(), Err(no)),
+        Err(no) => return answer::finish(server, "metadata", request, &Trace::default(), Err(no)),
     };
     let mut response = HttpResponse::Ok();
     response
-        .insert_header((header::ETAG, document.etag.as_str()))
+        .insert_header(header::ETag(document.etag.clone()))
         .insert_header((header::CACHE_CONTROL, cache_control))
         .insert_header((header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"))
         .insert_header((header::ACCESS_CONTROL_EXPOSE_HEADERS, "ETag"));

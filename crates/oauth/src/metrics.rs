@@ -5,34 +5,21 @@ use std::time::Instant;
 use actix_web::http::StatusCode;
 use prometheus::{Histogram, HistogramVec, IntCounter, IntCounterVec, Registry};
 use prometheus::{histogram_opts, opts};
+use scopemint_resolver::ErrorCode;
 use scopemint_resolver::GrantType;
 
 use crate::refusal::Refusal;
 
-const GRANT_LABELS: [&str; 4] = [
-    "client_credentials",
-    "authorization_code",
-    "refresh_token",
-    "other",
-];
+use crate::trace::Trace;
 
 pub(crate) struct Metrics {
     requests: IntCounterVec,
     refusals: IntCounterVec,
     // Looked up once, so that an issued token hashes no labels.
-    issued: [IntCounter; 4],
-    duration: [Histogram; 4],
+    issued: Vec<IntCounter>,
+    duration: Vec<Histogram>,
 }
 
-/// What is known about a request so far, for its log event.
-#[derive(Default)]
-pub(crate) struct Trace {
-    /// As claimed, and kept only when it is found to be a client's: a mistyped id may be a secret.
-    pub(crate) client_id: Option<String>,
-    pub(crate) grant_type: Option<GrantType>,
-    /// Why each value that was not granted was not.
-    pub(crate) values: Option<String>,
-}
 
 impl Metrics {
     pub(crate) fn register(registry: &Registry) -> prometheus::Result<Self> {
@@ -54,38 +41,34 @@ impl Metrics {
         registry.register(Box::new(requests.clone()))?;
         registry.register(Box::new(refusals.clone()))?;
         registry.register(Box::new(duration.clone()))?;
-        for grant in GRANT_LABELS {
+        let labels = || (0..=GrantType::ALL.len()).map(label);
+        for grant in labels() {
             // So that an alert sees the first outage as an increase.
-            requests.with_label_values(&[grant, "temporarily_unavailable"]);
+            requests.with_label_values(&[grant, ErrorCode::TemporarilyUnavailable.as_str()]);
         }
         Ok(Self {
-            issued: GRANT_LABELS.map(|grant| requests.with_label_values(&[grant, "issued"])),
-            duration: GRANT_LABELS.map(|grant| duration.with_label_values(&[grant])),
+            issued: labels().map(|grant| requests.with_label_values(&[grant, "issued"])).collect(),
+            duration: labels().map(|grant| duration.with_label_values(&[grant])).collect(),
             requests,
             refusals,
         })
     }
 
     pub(crate) fn token_request(&self, trace: &Trace, refusal: Option<&Refusal>, started: Instant) {
-        let grant = match trace.grant_type {
-            Some(GrantType::ClientCredentials) => 0,
-            Some(GrantType::AuthorizationCode) => 1,
-            Some(GrantType::RefreshToken) => 2,
-            _ => 3,
-        };
+        let grant = trace.grant_type.map_or(GrantType::ALL.len(), |known| known as usize);
         self.duration[grant].observe(started.elapsed().as_secs_f64());
         match refusal.map(Refusal::code) {
             None => self.issued[grant].inc(),
             Some(code) => self
                 .requests
-                .with_label_values(&[GRANT_LABELS[grant], code])
+                .with_label_values(&[label(grant), code.as_str()])
                 .inc(),
         }
     }
 
     /// The one log event of a refusal.
     pub(crate) fn refusal(&self, endpoint: &'static str, refusal: &Refusal, trace: &Trace) {
-        let (error, reason) = (refusal.code(), refusal.label());
+        let (error, reason) = (refusal.code().as_str(), refusal.label());
         self.refusals.with_label_values(&[endpoint, reason]).inc();
         macro_rules! log {
             ($level:ident) => {
@@ -108,17 +91,8 @@ impl Metrics {
     }
 }
 
-impl Trace {
-    /// Unwraps a resolution's outcome, and keeps its reasons if it is a refusal.
-    pub(crate) fn granted<'a>(
-        &mut self,
-        resolution: &'a scopemint_resolver::Resolution,
-    ) -> Result<&'a scopemint_resolver::Granted, Refusal> {
-        resolution.outcome.as_ref().map_err(|denial| {
-            let verdicts = resolution.verdicts.iter().take(16);
-            let reasons = verdicts.map(|v| format!("{:.128}: {:?}", v.value, v.reason));
-            self.values = Some(reasons.collect::<Vec<_>>().join(", ")).filter(|v| !v.is_empty());
-            denial.clone().into()
-        })
-    }
+
+/// The label of the grant type at `place` in [`GrantType::ALL`]. Past its end: any other.
+fn label(place: usize) -> &'static str {
+    GrantType::ALL.get(place).map_or("other", |grant_type| grant_type.as_str())
 }

@@ -2,17 +2,14 @@
 
 use std::borrow::Cow;
 
-use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
-use actix_web::http::header::{ALLOW, RETRY_AFTER};
-use scopemint_ephemeral::{Failure, KeyError, LookupError};
+use scopemint_directory::LookupError;
+use scopemint_remote::{Failure, KeyError};
+use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::quote;
-use scopemint_resolver::{Denial, Unavailable};
+use scopemint_resolver::{Denial, GrantType, Unavailable};
 use scopemint_store::StoreError;
 use scopemint_tokens::{Busy, InvalidTarget, SigningFailed};
-use serde_json::json;
-
-use crate::http;
 
 const MAX_DESCRIPTION: usize = 2048;
 const TRY_AGAIN: &str = "the server cannot decide now; try again shortly";
@@ -58,8 +55,8 @@ pub(crate) enum Refusal {
 
     #[error("the grant type {} is not supported", quote(.0))]
     UnsupportedGrant(String),
-    #[error("a public client cannot use client_credentials")]
-    PublicClient,
+    #[error("a public client cannot use {}", .0.as_str())]
+    PublicClient(GrantType),
     #[error("the client lacks the introspection capability")]
     NoIntrospection,
     #[error(transparent)]
@@ -89,7 +86,7 @@ pub(crate) enum Refusal {
     Flow(&'static str),
     /// An error code of the authorization endpoint, and its description.
     #[error("{1}")]
-    Authorization(&'static str, &'static str),
+    Authorization(ErrorCode, &'static str),
     #[error("the identity provider's answer is refused: {0}")]
     UpstreamRefused(String),
     #[error("the identity provider is unavailable: {0}")]
@@ -105,7 +102,7 @@ impl Refusal {
     }
 
     /// The OAuth `error` code.
-    pub(crate) fn code(&self) -> &'static str {
+    pub(crate) fn code(&self) -> ErrorCode {
         self.class().0
     }
 
@@ -120,9 +117,9 @@ impl Refusal {
             (Self::BodyTooLarge(_), _) => StatusCode::PAYLOAD_TOO_LARGE,
             (Self::BodyTimeout, _) => StatusCode::REQUEST_TIMEOUT,
             (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
-            (_, "invalid_client" | "invalid_token") => StatusCode::UNAUTHORIZED,
-            (_, "temporarily_unavailable") => StatusCode::SERVICE_UNAVAILABLE,
-            (_, "server_error") => StatusCode::INTERNAL_SERVER_ERROR,
+            (_, ErrorCode::InvalidClient | ErrorCode::InvalidToken) => StatusCode::UNAUTHORIZED,
+            (_, ErrorCode::TemporarilyUnavailable) => StatusCode::SERVICE_UNAVAILABLE,
+            (_, ErrorCode::ServerError) => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::BAD_REQUEST,
         }
     }
@@ -132,8 +129,8 @@ impl Refusal {
         let text = match (self, self.code()) {
             (Self::NoCredentials | Self::Assertion(_) | Self::AssertionReplayed, _)
             | (Self::Document(_) | Self::FetchUnavailable(_), _) => self.to_string(),
-            (_, "invalid_client") => "client authentication failed".into(),
-            (_, "temporarily_unavailable") => TRY_AGAIN.into(),
+            (_, ErrorCode::InvalidClient) => "client authentication failed".into(),
+            (_, ErrorCode::TemporarilyUnavailable) => TRY_AGAIN.into(),
             (Self::UpstreamRefused(_), _) => "the sign-in could not be verified".into(),
             _ => self.to_string(),
         };
@@ -146,61 +143,42 @@ impl Refusal {
         text.chars().take(MAX_DESCRIPTION).map(allowed).collect()
     }
 
-    pub(crate) fn response(&self) -> HttpResponse {
-        let body = json!({"error": self.code(), "error_description": self.description()});
-        let mut response = http::json(self.status(), body.to_string());
+    fn class(&self) -> (ErrorCode, &'static str) {
         match self {
-            Self::Method(allowed) => http::set(&mut response, ALLOW, allowed),
-            // What is left of the body will not be read.
-            Self::BodyTooLarge(_) | Self::BodyTimeout => {
-                response
-                    .head_mut()
-                    .set_connection_type(actix_web::http::ConnectionType::Close);
-            }
-            _ if self.status() == StatusCode::SERVICE_UNAVAILABLE => {
-                http::set(&mut response, RETRY_AFTER, "1");
-            }
-            _ => {}
-        }
-        response
-    }
-
-    fn class(&self) -> (&'static str, &'static str) {
-        match self {
-            Self::Malformed(_) => ("invalid_request", "malformed_request"),
-            Self::Method(_) => ("invalid_request", "wrong_http_method"),
-            Self::BodyTooLarge(_) => ("invalid_request", "body_too_large"),
-            Self::BodyTimeout => ("invalid_request", "body_timeout"),
-            Self::NoCredentials => ("invalid_client", "no_credentials"),
-            Self::UnknownClient => ("invalid_client", "unknown_client"),
-            Self::InactiveClient => ("invalid_client", "inactive_client"),
-            Self::WrongSecret => ("invalid_client", "wrong_secret"),
-            Self::WrongMethod => ("invalid_client", "wrong_authentication_method"),
-            Self::ForeignAssertion(_) => ("invalid_client", "assertion_unverified"),
-            Self::Assertion(_) => ("invalid_client", "assertion_invalid"),
-            Self::AssertionReplayed => ("invalid_client", "assertion_replayed"),
-            Self::Document(_) => ("invalid_client", "document_invalid"),
+            Self::Malformed(_) => (ErrorCode::InvalidRequest, "malformed_request"),
+            Self::Method(_) => (ErrorCode::InvalidRequest, "wrong_http_method"),
+            Self::BodyTooLarge(_) => (ErrorCode::InvalidRequest, "body_too_large"),
+            Self::BodyTimeout => (ErrorCode::InvalidRequest, "body_timeout"),
+            Self::NoCredentials => (ErrorCode::InvalidClient, "no_credentials"),
+            Self::UnknownClient => (ErrorCode::InvalidClient, "unknown_client"),
+            Self::InactiveClient => (ErrorCode::InvalidClient, "inactive_client"),
+            Self::WrongSecret => (ErrorCode::InvalidClient, "wrong_secret"),
+            Self::WrongMethod => (ErrorCode::InvalidClient, "wrong_authentication_method"),
+            Self::ForeignAssertion(_) => (ErrorCode::InvalidClient, "assertion_unverified"),
+            Self::Assertion(_) => (ErrorCode::InvalidClient, "assertion_invalid"),
+            Self::AssertionReplayed => (ErrorCode::InvalidClient, "assertion_replayed"),
+            Self::Document(_) => (ErrorCode::InvalidClient, "document_invalid"),
             Self::FetchUnavailable(_) | Self::KeysUnavailable(_) => {
-                ("temporarily_unavailable", "fetch_unavailable")
+                (ErrorCode::TemporarilyUnavailable, "fetch_unavailable")
             }
-            Self::HashesBusy(_) => ("temporarily_unavailable", "hashes_busy"),
-            Self::UnsupportedGrant(_) => ("unsupported_grant_type", "unsupported_grant"),
-            Self::PublicClient => ("unauthorized_client", "public_client"),
-            Self::NoIntrospection => ("unauthorized_client", "no_introspection"),
-            Self::Target(_) => ("invalid_target", "resource_not_allowed"),
-            Self::Denied(denial) => (denial.code(), denial.label()),
-            Self::Code(label) | Self::RefreshToken(label) => ("invalid_grant", label),
-            Self::ResourcesLost => ("invalid_grant", "resources_lost"),
-            Self::ForeignToken => ("invalid_grant", "token_of_other_client"),
-            Self::NoBearer => ("invalid_token", "no_bearer_token"),
-            Self::Bearer(_) => ("invalid_token", "bad_bearer_token"),
-            Self::NotOpenId => ("insufficient_scope", "not_openid"),
-            Self::RedirectUri(_) => ("invalid_request", "redirect_uri_not_allowed"),
-            Self::Flow(label) => ("invalid_request", label),
-            Self::Authorization(code, _) => (code, code),
-            Self::UpstreamRefused(_) => ("server_error", "upstream_refused"),
-            Self::UpstreamUnavailable(_) => ("temporarily_unavailable", "upstream_unavailable"),
-            Self::Signing(_) => ("server_error", "signing_failed"),
+            Self::HashesBusy(_) => (ErrorCode::TemporarilyUnavailable, "hashes_busy"),
+            Self::UnsupportedGrant(_) => (ErrorCode::UnsupportedGrantType, "unsupported_grant"),
+            Self::PublicClient(_) => (ErrorCode::UnauthorizedClient, "public_client"),
+            Self::NoIntrospection => (ErrorCode::UnauthorizedClient, "no_introspection"),
+            Self::Target(_) => (ErrorCode::InvalidTarget, "resource_not_allowed"),
+            Self::Denied(denial) => (denial.error_code(), denial.label()),
+            Self::Code(label) | Self::RefreshToken(label) => (ErrorCode::InvalidGrant, label),
+            Self::ResourcesLost => (ErrorCode::InvalidGrant, "resources_lost"),
+            Self::ForeignToken => (ErrorCode::InvalidGrant, "token_of_other_client"),
+            Self::NoBearer => (ErrorCode::InvalidToken, "no_bearer_token"),
+            Self::Bearer(_) => (ErrorCode::InvalidToken, "bad_bearer_token"),
+            Self::NotOpenId => (ErrorCode::InsufficientScope, "not_openid"),
+            Self::RedirectUri(_) => (ErrorCode::InvalidRequest, "redirect_uri_not_allowed"),
+            Self::Flow(label) => (ErrorCode::InvalidRequest, label),
+            Self::Authorization(code, _) => (*code, code.as_str()),
+            Self::UpstreamRefused(_) => (ErrorCode::ServerError, "upstream_refused"),
+            Self::UpstreamUnavailable(_) => (ErrorCode::TemporarilyUnavailable, "upstream_unavailable"),
+            Self::Signing(_) => (ErrorCode::ServerError, "signing_failed"),
         }
     }
 }
@@ -236,3 +214,8 @@ impl From<KeyError> for Refusal {
         }
     }
 }
+
+pub(crate) const CONSENT_REQUIRED: Refusal =
+    Refusal::Authorization(ErrorCode::ConsentRequired, "the user must be asked");
+
+pub(crate) const LOGIN_REQUIRED: Refusal = Refusal::Authorization(ErrorCode::LoginRequired, "the user must sign in");

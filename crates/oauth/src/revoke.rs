@@ -6,21 +6,21 @@ use scopemint_tokens::random;
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, http};
+use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
     server: Data<OAuth>,
     request: HttpRequest,
     body: Payload,
 ) -> HttpResponse {
-    if let Some(response) = http::preflight(&request, "POST") {
+    if let Some(response) = answer::preflight(&request, "POST") {
         return response;
     }
     let mut trace = Trace::default();
     let outcome = revoke(&server, &request, body, &mut trace).await;
-    http::answer(
+    answer::finish(
         &server,
         "revoke",
         &request,

@@ -1,18 +1,21 @@
-//! What the endpoints share, and their routes.
+//! What the endpoints share.
 
 use std::sync::Arc;
 
-use actix_web::web::{Data, ServiceConfig, resource};
 use prometheus::Registry;
-use scopemint_ephemeral::{Directory, Failure, LookupError, RemoteKeys};
+use scopemint_directory::LookupError;
+use scopemint_ephemeral::Directory;
+use scopemint_remote::{Failure, RemoteKeys};
+use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SecretChecker};
 
-use crate::metadata::Published;
+use crate::published::Published;
+use crate::trace::Trace;
 use crate::metrics::Metrics;
 use crate::refusal::Refusal;
-use crate::{Settings, SignIn, authorize, introspect, metadata, revoke, token, userinfo};
+use crate::{Settings, SignIn};
 
 /// What the endpoints are built from.
 pub struct Parts {
@@ -63,40 +66,12 @@ impl OAuth {
         }))
     }
 
-    pub fn configure(self: &Arc<Self>, app: &mut ServiceConfig) {
-        let base = self.base_path();
-        let at = |route: &str| resource(format!("{base}{route}"));
-        app.app_data(Data::from(Arc::clone(self)))
-            .service(at("/oauth/token").to(token::handle))
-            .service(at("/oauth/jwks").to(metadata::jwks))
-            .service(at("/oauth/introspect").to(introspect::handle))
-            .service(at("/oauth/revoke").to(revoke::handle));
-        if self.sign_in.is_some() {
-            app.service(at("/oauth/authorize").to(authorize::start))
-                .service(at("/oauth/callback").to(authorize::callback))
-                .service(at("/oauth/consent").to(authorize::decide))
-                .service(at("/oauth/userinfo").to(userinfo::handle));
-        }
-        // RFC 8414 puts an issuer's path after the well-known name, OpenID Connect before it.
-        for name in ["oauth-authorization-server", "openid-configuration"] {
-            let after = format!("/.well-known/{name}{base}");
-            app.service(resource(after).to(metadata::document))
-                .service(at(&format!("/.well-known/{name}")).to(metadata::document));
-        }
-    }
-
-    /// Serves the token endpoint alone, at `path` of another listener.
-    pub fn configure_token_endpoint(self: &Arc<Self>, app: &mut ServiceConfig, path: &str) {
-        app.app_data(Data::from(Arc::clone(self)))
-            .service(resource(path).to(token::handle));
-    }
-
     pub fn sign_in(&self) -> Option<&SignIn> {
         self.sign_in.as_ref()
     }
 
     pub(crate) fn supports(&self, grant_type: GrantType) -> bool {
-        grant_type == GrantType::ClientCredentials || self.sign_in.is_some()
+        !grant_type.needs_sign_in() || self.sign_in.is_some()
     }
 
     /// The issuer's path, with no slash at its end.
@@ -105,6 +80,19 @@ impl OAuth {
         let after_scheme = url.split_once("://").map_or(url, |(_, rest)| rest);
         let path = after_scheme.find('/').map_or("", |at| &after_scheme[at..]);
         path.trim_end_matches('/')
+    }
+
+    /// Finds an active client, and notes its id for the log.
+    pub(crate) async fn traced_client(&self, id: &str, trace: &mut Trace) -> Result<Arc<KnownClient>, Refusal> {
+        let found = self.active_client(id).await;
+        // An id that is not known to be a client's may be a secret in the wrong field, and a
+        // refused URL may hold a password.
+        let is_client = matches!(found, Ok(_) | Err(Refusal::InactiveClient));
+        let is_unknown = matches!(found, Err(Refusal::UnknownClient));
+        if is_client || (!is_unknown && is_url(id) && !id.contains('@')) {
+            trace.client_id = id.get(..id.len().min(2048)).map(str::to_owned);
+        }
+        found
     }
 
     pub(crate) async fn active_client(&self, id: &str) -> Result<Arc<KnownClient>, Refusal> {

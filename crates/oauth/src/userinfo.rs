@@ -9,21 +9,21 @@ use serde_json::Value;
 
 use crate::form::Form;
 use crate::introspect::is_live;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
-use crate::{OAuth, http};
+use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
     server: Data<OAuth>,
     request: HttpRequest,
     body: Payload,
 ) -> HttpResponse {
-    if let Some(response) = http::preflight(&request, "GET, POST") {
+    if let Some(response) = answer::preflight(&request, "GET, POST") {
         return response;
     }
     let mut trace = Trace::default();
     let outcome = claims(&server, &request, body, &mut trace).await;
-    http::answer(&server, "userinfo", &request, &trace, outcome)
+    answer::finish(&server, "userinfo", &request, &trace, outcome)
 }
 
 /// The access token already carries the claims of its scopes, and exactly those.

@@ -41,6 +41,7 @@ pub use model::credentials::{Credentials, SecondaryVerifier, SecretHash, Verifie
 pub use model::decision::Decision;
 pub use model::definition::{Definition, Matched, Source};
 pub use model::denial::Denial;
+pub use model::error_code::ErrorCode;
 pub use model::grant_type::{ExhaustiveGrantType, GrantType};
 pub use model::held::{HeldGrant, HeldScope};
 pub use model::request::Request;

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::catalog::{MATCHING, live_or_retired};
 use crate::records::{
-    CLIENT_COLUMNS, SCOPE_COLUMNS, all, client_json, client_record, definition, scope_json,
+    OTHER_CLIENT_COLUMNS, client_columns, scope_columns, all, client_json, client_record, definition, scope_json,
     scope_record,
 };
 use crate::retired::configured_prefixes;
@@ -97,7 +97,7 @@ impl Edit<'_> {
         &mut self,
         scopes: &[Definition],
     ) -> Result<Vec<ScopeRecord>, StoreError> {
-        let sql = insert("scopes", "name", SCOPE_COLUMNS);
+        let sql = insert("scopes", "name", scope_columns::NAMES);
         self.write_scopes(&sql, scopes, Change::Scope).await
     }
 
@@ -120,7 +120,7 @@ impl Edit<'_> {
         } else {
             Change::Scope
         };
-        self.write_scopes(&update("scopes", "name", SCOPE_COLUMNS), scopes, change)
+        self.write_scopes(&update("scopes", "name", scope_columns::NAMES), scopes, change)
             .await
     }
 
@@ -151,7 +151,7 @@ impl Edit<'_> {
         &mut self,
         clients: &[Client],
     ) -> Result<Vec<ClientRecord>, StoreError> {
-        self.write_clients(&insert("clients", "client_id", CLIENT_COLUMNS), clients)
+        self.write_clients(&insert("clients", "client_id", &all_client_columns()), clients)
             .await
     }
 
@@ -160,7 +160,7 @@ impl Edit<'_> {
         &mut self,
         clients: &[Client],
     ) -> Result<Vec<ClientRecord>, StoreError> {
-        self.write_clients(&update("clients", "client_id", CLIENT_COLUMNS), clients)
+        self.write_clients(&update("clients", "client_id", &all_client_columns()), clients)
             .await
     }
 
@@ -214,18 +214,21 @@ impl Edit<'_> {
     }
 }
 
-fn insert(table: &str, key: &str, columns: &str) -> String {
+fn all_client_columns() -> Vec<&'static str> {
+    [OTHER_CLIENT_COLUMNS, client_columns::NAMES].concat()
+}
+
+fn insert(table: &str, key: &str, columns: &[&str]) -> String {
+    let columns = columns.join(", ");
     format!(
         "INSERT INTO {table} ({key}, {columns})
          SELECT {key}, {columns} FROM jsonb_populate_recordset(NULL::{table}, $1) RETURNING *"
     )
 }
 
-fn update(table: &str, key: &str, columns: &str) -> String {
-    let given: Vec<_> = columns
-        .split(',')
-        .map(|c| format!("given.{}", c.trim()))
-        .collect();
+fn update(table: &str, key: &str, columns: &[&str]) -> String {
+    let given: Vec<_> = columns.iter().map(|c| format!("given.{c}")).collect();
+    let columns = columns.join(", ");
     format!(
         "UPDATE {table} SET ({columns}) = ({})
          FROM jsonb_populate_recordset(NULL::{table}, $1) given

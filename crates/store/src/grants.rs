@@ -22,7 +22,7 @@ pub struct Grant {
     pub resources: Vec<String>,
     /// False when the user or an authorizer withheld `offline_access`.
     pub refreshable: bool,
-    /// What the code is bound to, in the caller's own form.
+    /// What the code is bound to, in the caller's own form. Empty for a grant that had no code.
     pub code_terms: String,
     /// The time of the first token. `None` while the code is not redeemed.
     pub started_at: Option<u64>,
@@ -278,7 +278,7 @@ fn grant(row: &Row) -> Result<Grant, StoreError> {
         held: serde_json::from_value(row.try_get("held")?).map_err(unreadable)?,
         resources: row.try_get("resources")?,
         refreshable: row.try_get("refreshable")?,
-        code_terms: row.try_get("code_terms")?,
+        code_terms: row.try_get::<_, Option<_>>("code_terms")?.unwrap_or_default(),
         started_at: row.try_get::<_, Option<_>>("started_at")?.map(unsigned),
         last_used_at: row.try_get::<_, Option<_>>("last_used_at")?.map(unsigned),
         expires_at: unsigned(row.try_get("expires_at")?),

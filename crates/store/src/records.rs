@@ -34,13 +34,34 @@ pub struct ClientRecord {
     pub meta: Meta,
 }
 
-/// The columns that an edit sets, less the key.
-pub(crate) const SCOPE_COLUMNS: &str = "description, claims, token_issuance_authorizer, is_prefix,
-    time_to_live, required, expose_in_metadata, allowed_in_ephemeral_client";
-pub(crate) const CLIENT_COLUMNS: &str = "name, description, status, primary_verifier,
-    secondary_verifier, secondary_expires_at, grant_types, introspection, scopes, default_scopes,
-    audiences, redirect_uris, access_token_ttl, refresh_token_ttl, grant_ttl, skip_consent, tags,
-    properties";
+
+/// Declares, from a table of fields, their columns and how to read and write them.
+macro_rules! plain_columns {
+    ($module:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+        pub(crate) mod $module {
+            use super::*;
+
+            pub(crate) const NAMES: &[&str] = &[$(stringify!($field)),*];
+
+            pub(super) fn read(row: &Row, model: &mut $model) -> Result<(), StoreError> {
+                $(model.$field = Column::read(row, stringify!($field))?;)*
+                Ok(())
+            }
+
+            pub(super) fn write(model: &$model, mut row: Value) -> Value {
+                $(row[stringify!($field)] = json!(model.$field);)*
+                row
+            }
+        }
+    };
+}
+scopemint_resolver::with_scope_fields!(plain_columns! { scope_columns, Definition; });
+scopemint_resolver::with_client_fields!(plain_columns! { client_columns, Client; });
+
+/// The columns that an edit of a client sets besides its plain fields.
+pub(crate) const OTHER_CLIENT_COLUMNS: &[&str] = &[
+    "name", "status", "primary_verifier", "secondary_verifier", "secondary_expires_at", "grant_types", "properties",
+];
 
 pub(crate) fn all<T>(
     rows: &[Row],
@@ -51,14 +72,7 @@ pub(crate) fn all<T>(
 
 pub(crate) fn definition(row: &Row) -> Result<Definition, StoreError> {
     let mut scope = Definition::new(row.try_get::<_, String>("name")?);
-    scope.description = row.try_get("description")?;
-    scope.claims = row.try_get("claims")?;
-    scope.token_issuance_authorizer = row.try_get("token_issuance_authorizer")?;
-    scope.is_prefix = row.try_get("is_prefix")?;
-    scope.time_to_live = seconds(row, "time_to_live")?;
-    scope.required = row.try_get("required")?;
-    scope.expose_in_metadata = row.try_get("expose_in_metadata")?;
-    scope.allowed_in_ephemeral_client = row.try_get("allowed_in_ephemeral_client")?;
+    scope_columns::read(row, &mut scope)?;
     Ok(scope)
 }
 
@@ -87,7 +101,7 @@ pub(crate) fn client_record(row: &Row) -> Result<ClientRecord, StoreError> {
     let mut client = Client::new(id, ClientKind::Database);
     client.instance = Some(row.try_get::<_, Uuid>("instance")?.simple().to_string());
     client.name = row.try_get("name")?;
-    client.description = row.try_get("description")?;
+    client_columns::read(row, &mut client)?;
     client.status = match row.try_get("status")? {
         "active" => ClientStatus::Active,
         "inactive" => ClientStatus::Inactive,
@@ -106,16 +120,6 @@ pub(crate) fn client_record(row: &Row) -> Result<ClientRecord, StoreError> {
         .into_iter()
         .filter_map(GrantType::parse)
         .collect();
-    client.introspection = row.try_get("introspection")?;
-    client.scopes = row.try_get("scopes")?;
-    client.default_scopes = row.try_get("default_scopes")?;
-    client.audiences = row.try_get("audiences")?;
-    client.redirect_uris = row.try_get("redirect_uris")?;
-    client.access_token_ttl = seconds(row, "access_token_ttl")?;
-    client.refresh_token_ttl = seconds(row, "refresh_token_ttl")?;
-    client.grant_ttl = seconds(row, "grant_ttl")?;
-    client.skip_consent = row.try_get("skip_consent")?;
-    client.tags = row.try_get("tags")?;
     let Value::Object(properties) = row.try_get("properties")? else {
         return Err(unreadable("properties"));
     };
@@ -126,45 +130,26 @@ pub(crate) fn client_record(row: &Row) -> Result<ClientRecord, StoreError> {
     })
 }
 
+
 /// For `jsonb_populate_recordset`.
 pub(crate) fn scope_json(scope: &Definition) -> Value {
-    json!({
-        "name": scope.name,
-        "description": scope.description,
-        "claims": scope.claims,
-        "token_issuance_authorizer": scope.token_issuance_authorizer,
-        "is_prefix": scope.is_prefix,
-        "time_to_live": scope.time_to_live,
-        "required": scope.required,
-        "expose_in_metadata": scope.expose_in_metadata,
-        "allowed_in_ephemeral_client": scope.allowed_in_ephemeral_client,
-    })
+    scope_columns::write(scope, json!({"name": scope.name}))
 }
 
 /// For `jsonb_populate_recordset`.
 pub(crate) fn client_json(client: &Client) -> Value {
     let secondary = client.credentials.secondary.as_ref();
-    json!({
+    let row = json!({
         "client_id": client.id,
         "name": client.name,
-        "description": client.description,
         "status": client.status,
         "primary_verifier": client.credentials.primary,
         "secondary_verifier": secondary.map(|secondary| &secondary.verifier),
         "secondary_expires_at": secondary.and_then(|secondary| secondary.expires_at),
         "grant_types": client.grant_types,
-        "introspection": client.introspection,
-        "scopes": client.scopes,
-        "default_scopes": client.default_scopes,
-        "audiences": client.audiences,
-        "redirect_uris": client.redirect_uris,
-        "access_token_ttl": client.access_token_ttl,
-        "refresh_token_ttl": client.refresh_token_ttl,
-        "grant_ttl": client.grant_ttl,
-        "skip_consent": client.skip_consent,
-        "tags": client.tags,
         "properties": client.properties,
-    })
+    });
+    client_columns::write(client, row)
 }
 
 fn meta(row: &Row) -> Result<Meta, StoreError> {
@@ -175,8 +160,27 @@ fn meta(row: &Row) -> Result<Meta, StoreError> {
     })
 }
 
-fn seconds(row: &Row, column: &str) -> Result<Option<u32>, StoreError> {
-    let stored: Option<i64> = row.try_get(column)?;
-    let seconds = stored.map(u32::try_from).transpose();
-    seconds.map_err(|_| StoreError::Unreadable(format!("{column} is out of range")))
+
+/// A type that a plain field can have.
+trait Column: Sized {
+    fn read(row: &Row, column: &str) -> Result<Self, StoreError>;
+}
+
+macro_rules! native_columns {
+    ($($type:ty),*) => {$(
+        impl Column for $type {
+            fn read(row: &Row, column: &str) -> Result<Self, StoreError> {
+                Ok(row.try_get(column)?)
+            }
+        }
+    )*};
+}
+native_columns!(bool, Option<String>, Vec<String>);
+
+impl Column for Option<u32> {
+    fn read(row: &Row, column: &str) -> Result<Self, StoreError> {
+        let stored: Option<i64> = row.try_get(column)?;
+        let number = stored.map(u32::try_from).transpose();
+        number.map_err(|_| StoreError::Unreadable(format!("{column} is out of range")))
+    }
 }

@@ -4,7 +4,11 @@
 mod access_token;
 mod audience;
 #[doc(hidden)]
+pub mod base64url;
+#[doc(hidden)]
 pub mod chosen_secret;
+#[doc(hidden)]
+pub mod digest;
 mod issuer;
 mod jwt;
 mod key_set;

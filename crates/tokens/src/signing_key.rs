@@ -14,7 +14,8 @@ use jsonwebtoken::{Algorithm, Header};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::random::{derive, encode};
+use crate::base64url::encode;
+use crate::digest::derive;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

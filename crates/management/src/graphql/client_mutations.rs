@@ -7,12 +7,13 @@ use scopemint_store::{ClientRecord, Edit, StoreError};
 use scopemint_tokens::random;
 
 use super::client_fields::{
-    DatabaseClientCreateFields, DatabaseClientUpdateFields, add_and_remove,
+    DatabaseClientCreateFields, DatabaseClientStatus, DatabaseClientUpdateFields, add_and_remove,
 };
-use super::clients::{DatabaseClient, DatabaseClientStatus};
+use super::clients::DatabaseClient;
 use super::credentials::CredentialChange;
-use super::{Payload, check_version, mutate};
-use crate::checks::{StoredNames, check_database_client, is_covered};
+use super::context::{Payload, mutate};
+use super::meta::{check_version};
+use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered};
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
 
@@ -141,7 +142,7 @@ impl ClientMutations {
             }
             let credentials = std::mem::take(&mut fields.shared.client_authentication);
             let credentials = CredentialChange::prepare(admin, credentials, false).await?;
-            let only_adds = fields.shared.scopes.is_undefined() && fields.add_scopes.is_some();
+            let only_adds = fields.shared.plain.scopes.is_undefined() && fields.add_scopes.is_some();
             let (add, remove) = (
                 fields.add_scopes.unwrap_or_default(),
                 fields.remove_scopes.unwrap_or_default(),

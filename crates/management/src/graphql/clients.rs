@@ -3,29 +3,21 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use async_graphql::{ComplexObject, Context, Enum, ID, Object, SimpleObject};
+use async_graphql::{ComplexObject, Context, ID, Object, SimpleObject};
 use scopemint_resolver::validation::{check_database_client_id, quote};
-use scopemint_resolver::{ClientStatus, GrantType};
 use scopemint_store::{ClientFilter, ClientRecord};
 use tokio::sync::OnceCell;
 
-use super::client_fields::{Capabilities, RefreshTokenSettings};
+use super::capabilities::{Capabilities, RefreshTokenSettings};
+use super::client_fields::DatabaseClientStatus;
+use super::fields::PlainClientFields;
 use super::credentials::ClientAuthentication;
 use super::paging::{self, Page, connection};
-use super::{Meta, admin, scopes};
-use crate::{Admin, ApiError, Long};
+use super::meta::{Meta};
+use super::context::{admin};
+use super::{scopes};
+use crate::{Admin, ApiError};
 
-/// Whether a client can get tokens.
-#[derive(Clone, Copy, PartialEq, Eq, Enum)]
-#[graphql(remote = "ClientStatus")]
-pub(super) enum DatabaseClientStatus {
-    /// It can.
-    Active,
-    /// It cannot, and keeps its grants for when it is active again.
-    Inactive,
-    /// It never can again, and its grants have ended.
-    Revoked,
-}
 
 /// A client that is stored in PostgreSQL. No field shows a secret or its hash.
 #[derive(SimpleObject)]
@@ -35,30 +27,16 @@ pub(super) struct DatabaseClient {
     client_id: ID,
     /// Shown on the consent page.
     name: String,
-    /// For operators.
-    description: Option<String>,
     /// Whether it can get tokens.
     status: DatabaseClientStatus,
     /// What it may do.
     capabilities: Capabilities,
     /// How it proves who it is.
     client_authentication: ClientAuthentication,
-    /// The names of the built-in, configured and database scopes that it is allowed.
-    scopes: Vec<String>,
-    /// The values that stand in when a request has no `scope`.
-    default_scopes: Vec<String>,
-    /// The resources that it may name. The first is the default `aud`.
-    audiences: Vec<String>,
-    /// Where the code flow may send the browser.
-    redirect_uris: Vec<String>,
-    /// Seconds. Null is the server's setting.
-    access_token_ttl: Option<Long>,
+    #[graphql(flatten)]
+    plain: PlainClientFields,
     /// Null is the server's settings.
     refresh_token: Option<RefreshTokenSettings>,
-    /// Whether users are spared the consent page, unless an authorizer demands it.
-    skip_consent: bool,
-    /// Labels, for filters and policy.
-    tags: Vec<String>,
     /// Any data, for authorizers and claims.
     #[graphql(complexity = 50)]
     properties: crate::Object,
@@ -210,20 +188,13 @@ impl DatabaseClient {
     fn new(record: ClientRecord, names: &Arc<ScopeNames>) -> Self {
         let client = record.client;
         Self {
+            plain: PlainClientFields::of(&client),
             capabilities: Capabilities::of(&client),
             refresh_token: RefreshTokenSettings::of(&client),
             client_authentication: client.credentials.into(),
             client_id: client.id.into(),
             name: client.name,
-            description: client.description,
             status: client.status.into(),
-            scopes: client.scopes,
-            default_scopes: client.default_scopes,
-            audiences: client.audiences,
-            redirect_uris: client.redirect_uris,
-            access_token_ttl: client.access_token_ttl.map(Long::from),
-            skip_consent: client.skip_consent,
-            tags: client.tags,
             properties: crate::Object(client.properties),
             row: record.meta,
             names: Arc::clone(names),
@@ -236,7 +207,7 @@ impl DatabaseClient {
         let is_stored = |name: &str| resolver.settings().database_scopes && stored.contains(name);
         let named = |is_configured: bool| {
             // Both sources have the name, or neither has.
-            let names = self.scopes.iter().filter(|name| {
+            let names = self.plain.scopes.iter().filter(|name| {
                 resolver.configured_scope(name).is_some() == is_configured
                     && is_stored(name) == is_configured
             });
@@ -263,18 +234,3 @@ impl DatabaseClient {
     }
 }
 
-impl RefreshTokenSettings {
-    fn of(client: &scopemint_resolver::Client) -> Option<Self> {
-        let is_off = client.may_use(GrantType::AuthorizationCode)
-            && !client.may_use(GrantType::RefreshToken);
-        let ttl = if is_off {
-            Some(0)
-        } else {
-            client.refresh_token_ttl
-        };
-        ttl.or(client.grant_ttl).map(|_| Self {
-            refresh_token_ttl: ttl.map(Long::from),
-            refresh_token_max_rolling_lifetime: client.grant_ttl.map(Long::from),
-        })
-    }
-}

@@ -4,7 +4,7 @@ use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_store::{GrantFilter, Uuid};
 
 use super::paging::{self, Page, connection};
-use super::{Payload, admin, mutate};
+use super::context::{Payload, admin, mutate};
 use crate::error::bad_input;
 use crate::{ApiError, ErrorCode, Long};
 

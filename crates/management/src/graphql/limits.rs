@@ -8,10 +8,10 @@ use async_graphql::parser::types::{ExecutableDocument, Field, Selection, Selecti
 use async_graphql::{Name, Variables};
 use async_graphql_value::Value;
 
+use super::source::MAX_NESTING;
+
 /// Fields times rows. A field that can hold 64 KiB counts 50.
 pub(crate) const MAX_COMPLEXITY: usize = 250_000;
-/// Of brackets, and of selections with their fragments.
-pub(crate) const MAX_NESTING: usize = 64;
 /// The standard introspection query needs 15.
 const MAX_DEPTH: usize = 20;
 const MAX_SELECTIONS: usize = 5000;

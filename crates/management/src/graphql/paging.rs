@@ -139,7 +139,7 @@ macro_rules! connection {
                 &self,
                 context: &async_graphql::Context<'_>,
             ) -> Result<$crate::Long, $crate::ApiError> {
-                let ($admin, $given) = ($crate::graphql::admin(context), &self.filter);
+                let ($admin, $given) = ($crate::graphql::context::admin(context), &self.filter);
                 $admin.read($count).await.map($crate::Long)
             }
         }

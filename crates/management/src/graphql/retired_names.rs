@@ -4,7 +4,7 @@ use async_graphql::{Context, InputObject, Object, SimpleObject};
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text};
 
 use super::paging::{self, Page, connection};
-use super::{Payload, admin, mutate};
+use super::context::{Payload, admin, mutate};
 use crate::{ApiError, ErrorCode};
 
 /// The name of a deleted scope that a prefix scope covers. It is refused, so that the prefix

@@ -1,13 +1,15 @@
 //! Changing database scopes.
 
-use async_graphql::{Context, ID, InputObject, MaybeUndefined, Object, SimpleObject};
+use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_resolver::Definition;
 use scopemint_resolver::validation::quote;
 use scopemint_store::{Edit, ScopeRecord, StoreError};
 
+use super::fields::DatabaseScopeUpdateFields;
 use super::scopes::DatabaseScope;
-use super::{Payload, check_version, mutate, set, set_or, set_seconds};
-use crate::checks::check_scope;
+use super::context::{Payload, mutate};
+use super::meta::{check_version};
+use scopemint_catalog::checks::check_scope;
 use crate::error::first_fault;
 use crate::{ApiError, ErrorCode, Long};
 
@@ -20,27 +22,6 @@ struct DatabaseScopeCreateFields {
     fields: DatabaseScopeUpdateFields,
 }
 
-/// Changes to a scope. An omitted field is kept, and null resets it.
-#[derive(InputObject)]
-#[graphql(rename_fields = "snake_case")]
-struct DatabaseScopeUpdateFields {
-    /// Shown on the consent page. At most 4 KiB.
-    description: MaybeUndefined<String>,
-    /// Configured claims to issue with it. A prefix scope has none.
-    claims: MaybeUndefined<Vec<String>>,
-    /// The id of a configured authorizer.
-    token_issuance_authorizer: MaybeUndefined<String>,
-    /// Whether it stands for every value that is its name plus a suffix. Default false.
-    is_prefix: MaybeUndefined<bool>,
-    /// Its life in seconds, 1 to 4,294,967,295. Default endless.
-    time_to_live: MaybeUndefined<Long>,
-    /// Whether every client that is allowed it must ask for it. Default false.
-    required: MaybeUndefined<bool>,
-    /// Whether the server's metadata lists it. Default true.
-    expose_in_metadata: MaybeUndefined<bool>,
-    /// Whether ephemeral clients may get it. Default false.
-    allowed_in_ephemeral_client: MaybeUndefined<bool>,
-}
 
 /// The input of `createDatabaseScope`.
 #[derive(InputObject)]
@@ -165,22 +146,6 @@ impl ScopeMutations {
     }
 }
 
-impl DatabaseScopeUpdateFields {
-    fn apply(self, scope: &mut Definition) -> Result<(), ApiError> {
-        self.description.update_to(&mut scope.description);
-        set(&mut scope.claims, self.claims);
-        self.token_issuance_authorizer
-            .update_to(&mut scope.token_issuance_authorizer);
-        set(&mut scope.is_prefix, self.is_prefix);
-        set(&mut scope.required, self.required);
-        set_or(&mut scope.expose_in_metadata, self.expose_in_metadata, true);
-        set(
-            &mut scope.allowed_in_ephemeral_client,
-            self.allowed_in_ephemeral_client,
-        );
-        set_seconds(&mut scope.time_to_live, self.time_to_live, "time_to_live")
-    }
-}
 
 async fn find(edit: &mut Edit<'_>, id: &ID) -> Result<ScopeRecord, ApiError> {
     let id = id.parse().map_err(|_| not_found())?;

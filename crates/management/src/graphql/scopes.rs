@@ -6,31 +6,26 @@ use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text, dangling_refere
 use scopemint_store::ScopeRecord;
 
 use super::paging::{self, Page, connection};
-use super::{Meta, admin};
-use crate::{Admin, ApiError, Long};
+use super::meta::{Meta};
+use super::context::{admin};
+use super::fields::PlainScopeFields;
+use crate::{Admin, ApiError};
+
 
 /// The fields of a scope's definition.
 #[derive(SimpleObject)]
-#[graphql(name = "ConfiguredScope", rename_fields = "snake_case")]
+#[graphql(name = "ConfiguredScope")]
 pub(super) struct ScopeFields {
     /// 1 to 255 characters of RFC 6749 section 3.3. It never changes.
     name: String,
-    /// Shown on the consent page.
-    description: Option<String>,
-    /// The configured claims that are issued with it.
-    claims: Vec<String>,
-    /// The id of the authorizer that decides about it.
-    token_issuance_authorizer: Option<String>,
-    /// Whether it stands for every value that is its name plus a suffix.
-    is_prefix: bool,
-    /// Its life in seconds, from a grant's first token. Null is endless.
-    time_to_live: Option<Long>,
-    /// Whether every client that is allowed it must ask for it.
-    required: Option<bool>,
-    /// Whether the server's metadata lists it.
-    expose_in_metadata: Option<bool>,
-    /// Whether ephemeral clients get it when `ephemeral_clients.database_scopes` is on.
-    allowed_in_ephemeral_client: Option<bool>,
+    #[graphql(flatten)]
+    plain: PlainScopeFields,
+}
+
+impl From<Definition> for ScopeFields {
+    fn from(scope: Definition) -> Self {
+        Self { plain: PlainScopeFields::of(&scope), name: scope.name }
+    }
 }
 
 /// A scope that is stored in PostgreSQL.
@@ -147,18 +142,3 @@ impl DatabaseScope {
     }
 }
 
-impl From<Definition> for ScopeFields {
-    fn from(scope: Definition) -> Self {
-        Self {
-            name: scope.name,
-            description: scope.description,
-            claims: scope.claims,
-            token_issuance_authorizer: scope.token_issuance_authorizer,
-            is_prefix: scope.is_prefix,
-            time_to_live: scope.time_to_live.map(Long::from),
-            required: Some(scope.required),
-            expose_in_metadata: Some(scope.expose_in_metadata),
-            allowed_in_ephemeral_client: Some(scope.allowed_in_ephemeral_client),
-        }
-    }
-}

@@ -1,8 +1,8 @@
 //! Bounds on a GraphQL document's text, checked before it is parsed: the parser recurses on
 //! brackets, and the engine quotes a name once for each error that concerns it.
 
-use super::limits::MAX_NESTING;
-
+/// Of brackets, and of selections with their fragments.
+pub(super) const MAX_NESTING: usize = 64;
 const MAX_NAME_BYTES: usize = 255;
 /// The engine searches all of an operation's variables at each use of one.
 const MAX_VARIABLE_MENTIONS: usize = 10_000;

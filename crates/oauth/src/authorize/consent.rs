@@ -3,8 +3,10 @@
 use actix_web::HttpResponse;
 use actix_web::web::Payload;
 
-use super::Visit;
-use super::flow::Flow;
+use scopemint_resolver::ErrorCode;
+
+use super::code_flow::CodeFlow;
+use super::visit::Visit;
 use crate::form::Form;
 use crate::http;
 use crate::refusal::Refusal;
@@ -13,9 +15,9 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     let body = http::form_body(visit.server, visit.request, body, http::MAX_BODY_BYTES).await?;
     let form = Form::lenient(&body)?;
     form.refuse_repeats(|name| name != "scope")?;
-    let (flow, _) = Flow::resume(visit, &form).await?;
-    let Some(mut offer) = flow.state.offer.clone() else {
-        visit.back = None;
+    let (flow, _) = CodeFlow::resume_with_client(visit, &form).await?;
+    let Some(mut offer) = flow.purpose.offer.clone() else {
+        visit.return_address = None;
         return Err(Refusal::Flow("consent_before_sign_in"));
     };
 
@@ -34,11 +36,11 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
         false => offer.held.scopes.is_empty() && !offer.items.is_empty(),
     };
     if form.get("decision") != Some("allow") || unticked_all {
-        if let Some(back) = &mut visit.back {
+        if let Some(address) = &mut visit.return_address {
             // The user has seen where it leads, and has clicked.
-            back.is_trusted = true;
+            address.is_trusted = true;
         }
-        let denied = Refusal::Authorization("access_denied", "the user did not allow the request");
+        let denied = Refusal::Authorization(ErrorCode::AccessDenied, "the user did not allow the request");
         return Err(flow.refuse(visit, denied).await);
     }
     flow.grant(visit, &offer).await

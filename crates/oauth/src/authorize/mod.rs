@@ -1,27 +1,23 @@
 //! The browser's part of the code flow: the request, the sign-in, and the consent.
 
+mod code_flow;
 mod consent;
 mod flow;
+mod offer;
 mod pages;
 mod request;
+mod return_address;
 mod signed_in;
+mod visit;
 
 use actix_web::http::header::{self, HeaderValue};
-use actix_web::http::{Method, StatusCode};
-use actix_web::web::{Bytes, Data, Payload};
+use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
-use scopemint_resolver::KnownClient;
-use scopemint_resolver::validation::is_loopback;
-use url::Url;
-use url::form_urlencoded::Serializer;
 
-use crate::metrics::Trace;
+use self::visit::Visit;
 use crate::refusal::Refusal;
-use crate::{OAuth, http};
+use crate::{OAuth, answer};
 
-const CONSENT_REQUIRED: Refusal =
-    Refusal::Authorization("consent_required", "the user must be asked");
-const LOGIN_REQUIRED: Refusal = Refusal::Authorization("login_required", "the user must sign in");
 
 /// `/oauth/authorize`
 pub(crate) async fn start(
@@ -31,7 +27,7 @@ pub(crate) async fn start(
 ) -> HttpResponse {
     let mut visit = Visit::new(&server, &request);
     let outcome = request::start(&mut visit, body).await;
-    visit.answer(outcome)
+    finish(visit, outcome)
 }
 
 /// `/oauth/callback`
@@ -42,7 +38,7 @@ pub(crate) async fn callback(
 ) -> HttpResponse {
     let mut visit = Visit::new(&server, &request);
     let outcome = signed_in::resume(&mut visit, body).await;
-    visit.answer(outcome)
+    finish(visit, outcome)
 }
 
 /// `/oauth/consent`
@@ -53,106 +49,32 @@ pub(crate) async fn decide(
 ) -> HttpResponse {
     let mut visit = Visit::new(&server, &request);
     let outcome = consent::decide(&mut visit, body).await;
-    visit.answer(outcome)
+    finish(visit, outcome)
 }
 
-/// One request of a browser.
-struct Visit<'a> {
-    server: &'a OAuth,
-    request: &'a HttpRequest,
-    trace: Trace,
-    /// Set once the client and its redirect URI are checked. Until then an error is a page.
-    back: Option<Back>,
-    cookie: Option<String>,
+
+
+
+
+fn finish(visit: Visit<'_>, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
+    let mut response = outcome.unwrap_or_else(|refusal| refuse(&visit, &refusal));
+    if let Some(cookie) = visit.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
+        response.headers_mut().insert(header::SET_COOKIE, cookie);
+    }
+    answer::set(&mut response, header::CACHE_CONTROL, "no-store");
+    answer::set(&mut response, header::REFERRER_POLICY, "no-referrer");
+    response
 }
 
-/// The way back to the client.
-struct Back {
-    redirect_uri: String,
-    state: Option<String>,
-    /// Whether an error may redirect with no click. For a stranger's client it would make this an
-    /// open redirector (RFC 9700 §4.11.2), and tell any web page what policy says of the user.
-    is_trusted: bool,
-}
-
-impl<'a> Visit<'a> {
-    fn new(server: &'a OAuth, request: &'a HttpRequest) -> Self {
-        Self {
-            server,
-            request,
-            trace: Trace::default(),
-            back: None,
-            cookie: None,
-        }
+fn refuse(visit: &Visit<'_>, refusal: &Refusal) -> HttpResponse {
+    visit.server.metrics.refusal("authorize", refusal, &visit.trace);
+    let Some(address) = &visit.return_address else {
+        return pages::error(refusal, None);
+    };
+    let error = [("error", refusal.code().as_str()), ("error_description", &refusal.description())];
+    let url = address.url(visit.server, &error);
+    match address.is_trusted {
+        true => answer::redirect(&url),
+        false => pages::error(refusal, Some((&url, &address.redirect_uri))),
     }
-
-    /// The query of a GET, or the body of a POST.
-    async fn parameters(&self, body: Payload) -> Result<Bytes, Refusal> {
-        match *self.request.method() {
-            Method::GET => Ok(self.request.query_string().to_owned().into()),
-            Method::POST => {
-                http::form_body(self.server, self.request, body, http::MAX_BODY_BYTES).await
-            }
-            _ => Err(Refusal::Method("GET, POST")),
-        }
-    }
-
-    /// From here on, errors go back to the client. `redirect_uri` must be one of its own.
-    fn open_way_back(&mut self, client: &KnownClient, redirect_uri: &str, state: Option<String>) {
-        let is_local =
-            Url::parse(redirect_uri).is_ok_and(|url| url.scheme() == "http" && is_loopback(&url));
-        self.back = Some(Back {
-            redirect_uri: redirect_uri.to_owned(),
-            state,
-            is_trusted: is_local || !self.server.directory.is_stranger(client),
-        });
-    }
-
-    /// The URL at the client, with `state` and `iss` (RFC 9207) added.
-    fn way_back(&self, parameters: &[(&str, &str)]) -> Option<String> {
-        let back = self.back.as_ref()?;
-        let query = Serializer::new(String::new())
-            .extend_pairs(parameters)
-            .extend_pairs(back.state.as_ref().map(|state| ("state", state)))
-            .append_pair("iss", self.server.issuer.url())
-            .finish();
-        let joint = if back.redirect_uri.contains('?') {
-            '&'
-        } else {
-            '?'
-        };
-        Some(format!("{}{joint}{query}", back.redirect_uri))
-    }
-
-    fn refuse(&self, refusal: &Refusal) -> HttpResponse {
-        self.server
-            .metrics
-            .refusal("authorize", refusal, &self.trace);
-        let error = [
-            ("error", refusal.code()),
-            ("error_description", &refusal.description()),
-        ];
-        match (self.way_back(&error), &self.back) {
-            (Some(url), Some(back)) if back.is_trusted => redirect(&url),
-            (Some(url), Some(back)) => pages::error(refusal, Some((&url, &back.redirect_uri))),
-            _ => pages::error(refusal, None),
-        }
-    }
-
-    fn answer(self, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
-        let mut response = outcome.unwrap_or_else(|refusal| self.refuse(&refusal));
-        if let Some(cookie) = self.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
-            response.headers_mut().insert(header::SET_COOKIE, cookie);
-        }
-        http::set(&mut response, header::CACHE_CONTROL, "no-store");
-        http::set(&mut response, header::REFERRER_POLICY, "no-referrer");
-        response
-    }
-}
-
-/// 303, so that a browser never posts a form again to where it is sent (RFC 9700 §4.12).
-fn redirect(location: &str) -> HttpResponse {
-    HttpResponse::build(StatusCode::SEE_OTHER)
-        .insert_header((header::LOCATION, location))
-        .finish()
 }

@@ -12,7 +12,8 @@ use scopemint_resolver::{Client, ClientKind};
 use scopemint_tokens::random;
 use url::Url;
 
-use super::flow::{Flow, Item, Offer};
+use super::code_flow::CodeFlow;
+use super::offer::{Item, Offer};
 use crate::OAuth;
 use crate::refusal::Refusal;
 
@@ -63,14 +64,14 @@ struct ConsentPage<'a> {
 struct ErrorPage<'a> {
     /// A URL at the client, and what to call it.
     link: Option<(&'a str, String)>,
-    is_passing: bool,
+    is_transient: bool,
     code: &'static str,
     description: String,
 }
 
 pub(super) fn sign_in(
     server: &OAuth,
-    flow: &Flow,
+    flow: &CodeFlow,
     client: &Client,
     username: &str,
     is_refused: bool,
@@ -91,7 +92,7 @@ pub(super) fn sign_in(
     )
 }
 
-pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offer) -> HttpResponse {
+pub(super) fn consent(server: &OAuth, flow: &CodeFlow, client: &Client, offer: &Offer) -> HttpResponse {
     let id = Url::parse(&client.id)
         .ok()
         .filter(|_| client.kind == ClientKind::Ephemeral);
@@ -101,10 +102,10 @@ pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offe
         target: Target::new(server, "/oauth/consent", flow),
         client: plain(&client.name),
         client_host: id.as_ref().map(host),
-        destination: Destination::of(&flow.state.terms.redirect_uri),
+        destination: Destination::of(&flow.purpose.terms.redirect_uri),
         lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
         user: plain(user.unwrap_or("")),
-        resources: &flow.state.resources,
+        resources: &flow.purpose.resources,
         items: &offer.items,
     };
     render(StatusCode::OK, &page)
@@ -114,8 +115,8 @@ pub(super) fn consent(server: &OAuth, flow: &Flow, client: &Client, offer: &Offe
 pub(super) fn error(refusal: &Refusal, back: Option<(&str, &str)>) -> HttpResponse {
     let page = ErrorPage {
         link: back.map(|(url, redirect_uri)| (url, Destination::of(redirect_uri).name)),
-        is_passing: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
-        code: refusal.code(),
+        is_transient: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
+        code: refusal.code().as_str(),
         description: match refusal {
             Refusal::UnknownClient | Refusal::InactiveClient => {
                 "the application is unknown here, or disabled".into()
@@ -130,7 +131,7 @@ pub(super) fn error(refusal: &Refusal, back: Option<(&str, &str)>) -> HttpRespon
 }
 
 impl<'a> Target<'a> {
-    fn new(server: &OAuth, route: &str, flow: &'a Flow) -> Self {
+    fn new(server: &OAuth, route: &str, flow: &'a CodeFlow) -> Self {
         Self {
             action: format!("{}{route}", server.base_path()),
             handle: &flow.handle,

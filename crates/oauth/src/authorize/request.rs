@@ -2,17 +2,20 @@
 
 use actix_web::HttpResponse;
 use actix_web::web::Payload;
-use scopemint_resolver::validation::{
-    MAX_AUTHORIZED_SCOPE_BYTES, check_redirect_uri, redirect_uri_matches,
-};
+use scopemint_resolver::ErrorCode;
+use scopemint_resolver::validation::MAX_AUTHORIZED_SCOPE_BYTES;
 use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
 use scopemint_tokens::random;
 
-use super::flow::{Flow, FlowState};
-use super::{CONSENT_REQUIRED, LOGIN_REQUIRED, Visit, pages, redirect};
+use super::code_flow::{Authorization, CodeFlow};
+use super::flow::SignInTerms;
+use super::pages;
+use super::return_address::{ReturnAddress, choose_redirect_uri};
+use super::visit::Visit;
+use crate::answer::redirect;
+use crate::code_terms::CodeTerms;
 use crate::form::Form;
-use crate::refusal::Refusal;
-use crate::token::CodeTerms;
+use crate::refusal::{CONSENT_REQUIRED, LOGIN_REQUIRED, Refusal};
 use crate::{OAuth, SignIn, resources};
 
 const MAX_STATE_BYTES: usize = 4096;
@@ -23,14 +26,11 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     let (server, parameters) = (visit.server, visit.parameters(body).await?);
     let form = Form::lenient(&parameters)?;
     form.refuse_repeats(|name| matches!(name, "client_id" | "redirect_uri"))?;
-    let client = visit
-        .trace
-        .client(server, form.require("client_id")?)
-        .await?;
+    let client = server.traced_client(form.require("client_id")?, &mut visit.trace).await?;
     let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
     let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
     visit.trace.grant_type = Some(GrantType::AuthorizationCode);
-    visit.open_way_back(&client, redirect_uri, state);
+    visit.return_address = Some(ReturnAddress::new(server, &client, redirect_uri, state));
 
     form.refuse_repeats(|name| name != "resource")?;
     check_response_type(&form)?;
@@ -41,7 +41,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
                 .map(|value| (name, value)),
         );
     }
-    let flow = Flow::new(read(server, &form, &client, redirect_uri, now)?);
+    let flow = read(server, &form, &client, redirect_uri, now)?;
     let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
     visit
         .trace
@@ -49,7 +49,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
 
     let response = match &server.sign_in {
         // It could never succeed, and asking the provider would tell it whether the user is signed in.
-        _ if flow.state.is_silent && client.kind == ClientKind::Ephemeral => {
+        _ if flow.purpose.is_silent && client.kind == ClientKind::Ephemeral => {
             return Err(CONSENT_REQUIRED);
         }
         Some(SignIn::Oidc(upstream)) => redirect(
@@ -57,7 +57,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
                 .authorization_url(&flow.attempt(server), &flow.handle, &hints)
                 .await?,
         ),
-        _ if flow.state.is_silent => return Err(LOGIN_REQUIRED),
+        _ if flow.purpose.is_silent => return Err(LOGIN_REQUIRED),
         _ => pages::sign_in(
             server,
             &flow,
@@ -66,7 +66,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
             false,
         ),
     };
-    flow.begin(visit).await?;
+    flow.begin(visit, Some(&client.id)).await?;
     Ok(response)
 }
 
@@ -76,7 +76,7 @@ fn read(
     client: &Client,
     redirect_uri: &str,
     now: u64,
-) -> Result<FlowState, Refusal> {
+) -> Result<CodeFlow, Refusal> {
     let prompts: Vec<_> = form
         .get("prompt")
         .unwrap_or("")
@@ -88,10 +88,13 @@ fn read(
     let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
     let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
     let resources = resources::requested(form, |resource| client.has_audience(resource))?;
-    Ok(FlowState {
-        client_instance: client.instance.clone(),
+    let sign_in = SignInTerms {
+        signed_in_since: max_age.map(|age| now.saturating_sub(age)),
+        login_forced_at: prompts.contains(&"login").then_some(now),
         expected_subject: hinted_subject(server, form)?,
-        browser_hash: String::new(),
+    };
+    let authorization = Authorization {
+        client_instance: client.instance.clone(),
         client_id: client.id.clone(),
         state: form.get("state").map(str::to_owned),
         scope: form
@@ -106,10 +109,9 @@ fn read(
         resources: client.resources_to_authorize(&resources).to_vec(),
         is_silent: prompts.contains(&"none"),
         forces_consent: prompts.contains(&"consent"),
-        signed_in_since: max_age.map(|age| now.saturating_sub(age)),
-        login_forced_at: prompts.contains(&"login").then_some(now),
         offer: None,
-    })
+    };
+    Ok(CodeFlow::new(sign_in, authorization))
 }
 
 /// OpenID Connect Core §3.1.2.2.
@@ -125,30 +127,11 @@ fn hinted_subject(server: &OAuth, form: &Form<'_>) -> Result<Option<String>, Ref
     Ok(Some(claims.text("sub").unwrap_or("").to_owned()))
 }
 
-/// With one registered URI the parameter may be left out (RFC 6749 §3.1.2.3).
-pub(super) fn choose_redirect_uri<'a>(
-    client: &'a Client,
-    asked: Option<&'a str>,
-) -> Result<&'a str, Refusal> {
-    let uri = match (asked, &client.redirect_uris[..]) {
-        (Some(asked), _) => asked,
-        (None, [only]) => only,
-        (None, _) => return Err(Refusal::RedirectUri("the request has no redirect_uri")),
-    };
-    let mut registered = client.redirect_uris.iter();
-    // Its form is checked again, because plain SQL can register anything.
-    match registered.any(|one| redirect_uri_matches(one, uri)) && check_redirect_uri(uri).is_ok() {
-        true => Ok(uri),
-        false => Err(Refusal::RedirectUri(
-            "the redirect_uri is not registered for this client",
-        )),
-    }
-}
 
 fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
     for (name, code) in [
-        ("request", "request_not_supported"),
-        ("request_uri", "request_uri_not_supported"),
+        ("request", ErrorCode::RequestNotSupported),
+        ("request_uri", ErrorCode::RequestUriNotSupported),
     ] {
         if form.get(name).is_some() {
             return Err(Refusal::Authorization(
@@ -159,7 +142,7 @@ fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
     }
     if form.require("response_type")? != "code" {
         return Err(Refusal::Authorization(
-            "unsupported_response_type",
+            ErrorCode::UnsupportedResponseType,
             "response_type must be code",
         ));
     }

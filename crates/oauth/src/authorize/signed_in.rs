@@ -3,14 +3,17 @@
 use actix_web::HttpResponse;
 use actix_web::http::Method;
 use actix_web::web::Payload;
+use scopemint_resolver::ErrorCode;
 use scopemint_resolver::{
     ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User, Verdict,
 };
 
-use super::flow::{Flow, Item, Offer};
-use super::{CONSENT_REQUIRED, LOGIN_REQUIRED, Visit, pages};
+use super::code_flow::CodeFlow;
+use super::offer::{Item, Offer};
+use super::pages;
+use super::visit::Visit;
 use crate::form::Form;
-use crate::refusal::Refusal;
+use crate::refusal::{CONSENT_REQUIRED, LOGIN_REQUIRED, Refusal};
 use crate::{SignIn, sign_in};
 
 pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
@@ -23,8 +26,8 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     };
     let parameters = visit.parameters(body).await?;
     let form = Form::parse(&parameters)?;
-    let (mut flow, client) = Flow::resume(visit, &form).await?;
-    if let Some(offer) = &flow.state.offer {
+    let (mut flow, client) = CodeFlow::resume_with_client(visit, &form).await?;
+    if let Some(offer) = &flow.purpose.offer {
         // The page was loaded again.
         return Ok(pages::consent(server, &flow, &client, offer));
     }
@@ -32,7 +35,7 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     let user = match upstream {
         Some(upstream) => {
             upstream
-                .user(&flow.attempt(server), &form, flow.state.signed_in_since)
+                .user(&flow.attempt(server), &form, flow.sign_in.signed_in_since)
                 .await
         }
         None => {
@@ -45,7 +48,8 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     };
     let offered = match user {
         Ok(user) => {
-            flow.assign_to(visit, &user).await?;
+            // Before the authorizers, so that a revocation while they decide finds the flow.
+            flow.save(visit, &user).await?;
             make_offer(visit, &flow, &client, user).await
         }
         Err(refusal) => Err(refusal),
@@ -53,7 +57,9 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
     match offered {
         Ok(offer) if offer.held.consented => {
             let page = pages::consent(server, &flow, &client, &offer);
-            flow.offer(visit, offer).await.map(|()| page)
+            let user = offer.user.clone();
+            flow.purpose.offer = Some(offer);
+            flow.save(visit, &user).await.map(|()| page)
         }
         Ok(offer) => flow.grant(visit, &offer).await,
         Err(refusal) => Err(flow.refuse(visit, refusal).await),
@@ -63,33 +69,34 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
 /// Asks the resolver, authorizers included. `held.consented` says that the user must be asked.
 async fn make_offer(
     visit: &mut Visit<'_>,
-    flow: &Flow,
+    flow: &CodeFlow,
     client: &KnownClient,
     user: User,
 ) -> Result<Offer, Refusal> {
     // The user's browser carries `prompt` to the provider, and can drop it on the way.
-    let forced = flow.state.login_forced_at.zip(user.auth_time());
+    let forced = flow.sign_in.login_forced_at.zip(user.auth_time());
     if forced.is_some_and(|(asked, signed_in)| signed_in + sign_in::CLOCK_SKEW < asked) {
         return Err(LOGIN_REQUIRED);
     }
-    let expected = flow.state.expected_subject.as_deref();
+    let expected = flow.sign_in.expected_subject.as_deref();
     if expected.is_some_and(|subject| subject != user.subject()) {
         let cause = "the user who signed in is not the one that id_token_hint names";
-        return Err(Refusal::Authorization("login_required", cause));
+        return Err(Refusal::Authorization(ErrorCode::LoginRequired, cause));
     }
     let always_asks =
-        client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.state.forces_consent;
-    // Before any authorizer, or a silent request could tell its denial from this.
-    if always_asks && flow.state.is_silent {
+        client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.purpose.forces_consent;
+    // This comes before the authorizers. Otherwise a silent request, which the user never sees,
+    // would learn from the error code whether policy denies that user.
+    if always_asks && flow.purpose.is_silent {
         return Err(CONSENT_REQUIRED);
     }
     let request = Request::new(client, Stage::BeforeConsent, visit.server.clock.now())
-        .scope(flow.state.scope.as_deref())
+        .scope(flow.purpose.scope.as_deref())
         .user(Some(&user))
-        .resources(&flow.state.resources);
+        .resources(&flow.purpose.resources);
     let resolution = visit.server.resolver.resolve(&request).await;
     let must_ask = visit.trace.granted(&resolution)?.needs_consent() || always_asks;
-    if must_ask && flow.state.is_silent {
+    if must_ask && flow.purpose.is_silent {
         return Err(CONSENT_REQUIRED);
     }
     let verdicts = &resolution.verdicts;

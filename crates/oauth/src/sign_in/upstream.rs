@@ -7,10 +7,11 @@ use std::time::Duration;
 use arc_swap::ArcSwapOption;
 use reqwest::header::ACCEPT;
 use reqwest::{Client, RequestBuilder};
-use scopemint_ephemeral::{
+use scopemint_remote::{
     CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, Reach, RemoteKeys, SystemLookup,
 };
 use scopemint_outbound::{Trust, describe, read_body};
+use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::{check_service_url, quote};
 use scopemint_resolver::{Clock, Flights, User};
 use scopemint_tokens::{InvalidJwt, UnverifiedJwt, random};
@@ -304,15 +305,15 @@ async fn call<T: DeserializeOwned>(what: &str, request: RequestBuilder) -> Resul
 /// The provider's errors that mean something to the client are passed on.
 fn passed_on(error: &str) -> Refusal {
     let known = [
-        "access_denied",
-        "login_required",
-        "consent_required",
-        "interaction_required",
-        "account_selection_required",
-        "unmet_authentication_requirements",
-        "temporarily_unavailable",
+        ErrorCode::AccessDenied,
+        ErrorCode::LoginRequired,
+        ErrorCode::ConsentRequired,
+        ErrorCode::InteractionRequired,
+        ErrorCode::AccountSelectionRequired,
+        ErrorCode::UnmetAuthenticationRequirements,
+        ErrorCode::TemporarilyUnavailable,
     ];
-    match known.into_iter().find(|code| *code == error) {
+    match known.into_iter().find(|code| code.as_str() == error) {
         Some(code) => {
             Refusal::Authorization(code, "the identity provider did not sign the user in")
         }

@@ -3,25 +3,16 @@
 use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Request, Stage, Verdict};
 use scopemint_store::{Grant, NewRefreshToken};
 use scopemint_tokens::random;
-use serde::{Deserialize, Serialize};
 
-use super::refresh_expiry;
+use super::expiry::refresh_expiry;
+use crate::code_terms::CodeTerms;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
 use crate::{OAuth, resources};
 
-/// What a code is bound to. Its serde form is the stored one.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-pub(crate) struct CodeTerms {
-    pub(crate) redirect_uri: String,
-    /// Then the token request must name it too.
-    pub(crate) redirect_uri_was_named: bool,
-    pub(crate) code_challenge: String,
-    pub(crate) nonce: Option<String>,
-}
 
 pub(super) async fn issue(
     server: &OAuth,

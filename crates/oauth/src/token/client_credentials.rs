@@ -5,7 +5,7 @@ use scopemint_resolver::{Request, Stage};
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
 use crate::{OAuth, resources};
 
@@ -15,9 +15,6 @@ pub(super) async fn issue(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
-    if client.is_public() {
-        return Err(Refusal::PublicClient);
-    }
     let is_allowed = |name: &str| client.has_audience(name) || name == server.issuer.url();
     let resources = resources::requested(form, is_allowed)?;
     let request = Request::new(client, Stage::ClientCredentials, server.clock.now())

@@ -4,10 +4,11 @@ use scopemint_resolver::{Client, Request, Stage};
 use scopemint_store::{NewRefreshToken, RefreshToken};
 use scopemint_tokens::random;
 
+use super::expiry::refresh_expiry;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
-use crate::metrics::Trace;
+use crate::trace::Trace;
 use crate::refusal::Refusal;
 use crate::{OAuth, resources};
 
@@ -22,7 +23,7 @@ pub(super) async fn issue(
     let token = find(server, client, presented).await?;
     let mut successor = earlier_successor(server, &token, presented, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
-    // A retry is as good as the successor that it gets.
+    // A retry returns the earlier successor, so it is that token's expiry that counts.
     let expiry = match token.used_at {
         Some(used_at) => refresh_expiry(server, client, started_at, used_at),
         None => refresh_expiry(server, client, started_at, token.issued_at).min(token.expires_at),
@@ -41,7 +42,8 @@ pub(super) async fn issue(
         .user(Some(&token.grant.user))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
-    // On a refusal too, or a scope that has expired would return with a longer `time_to_live`.
+    // Shorter lifetimes are stored even if the request is refused. Otherwise an expired scope would
+    // come back when its `time_to_live` is lengthened.
     let mut held = token.grant.held.clone();
     held.update(&resolution);
     if held != token.grant.held {
@@ -78,19 +80,6 @@ pub(super) async fn issue(
     tokens.sign(server)
 }
 
-/// When a refresh token expires by today's settings.
-pub(crate) fn refresh_expiry(
-    server: &OAuth,
-    client: &Client,
-    started_at: u64,
-    issued_at: u64,
-) -> u64 {
-    let idle = client
-        .refresh_token_ttl
-        .unwrap_or(server.settings.refresh_token_ttl);
-    let whole = client.grant_ttl.unwrap_or(server.settings.grant_ttl);
-    (issued_at + u64::from(idle)).min(started_at + u64::from(whole))
-}
 
 async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<RefreshToken, Refusal> {
     match server

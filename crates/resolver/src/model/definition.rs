@@ -149,6 +149,17 @@ pub enum Source {
     Database,
 }
 
+impl Source {
+    #[doc(hidden)]
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::BuiltIn => "built_in",
+            Self::Configured => "configured",
+            Self::Database => "database",
+        }
+    }
+}
+
 /// A shared definition together with its source.
 #[derive(Clone, Debug)]
 pub struct Matched {

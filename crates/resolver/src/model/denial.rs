@@ -1,6 +1,6 @@
 //! Why a request gets no token.
 
-use crate::{GrantType, MalformedScope, Unavailable};
+use crate::{ErrorCode, GrantType, MalformedScope, Unavailable};
 
 /// Why no token may be issued.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,18 +43,23 @@ impl Denial {
     /// The OAuth `error` code. The text of a `temporarily_unavailable` or `invalid_client` denial
     /// is for logs, not for the client.
     pub fn code(&self) -> &'static str {
+        self.error_code().as_str()
+    }
+
+    #[doc(hidden)]
+    pub fn error_code(&self) -> ErrorCode {
         match self {
-            Self::InactiveClient => "invalid_client",
-            Self::GrantNotAllowed(_) => "unauthorized_client",
+            Self::InactiveClient => ErrorCode::InvalidClient,
+            Self::GrantNotAllowed(_) => ErrorCode::UnauthorizedClient,
             Self::Malformed(_)
             | Self::NotAllowed(_)
             | Self::MissingRequired(_)
             | Self::TooLarge(_)
-            | Self::OutsideGrant(_) => "invalid_scope",
-            Self::RequiredDenied(_) | Self::AllDenied => "access_denied",
-            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => "invalid_grant",
+            | Self::OutsideGrant(_) => ErrorCode::InvalidScope,
+            Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
+            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => ErrorCode::InvalidGrant,
             Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
-                "temporarily_unavailable"
+                ErrorCode::TemporarilyUnavailable
             }
         }
     }

@@ -8,6 +8,7 @@ pub(crate) mod credentials;
 pub(crate) mod decision;
 pub(crate) mod definition;
 pub(crate) mod denial;
+pub(crate) mod error_code;
 mod fields;
 pub(crate) mod grant_type;
 pub(crate) mod held;

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use clap::Args;
-use scopemint_management::{ExplainScopesInput, Explanation, Long, Object, ValueExplanation};
+use scopemint_catalog::explain::{ExplainRequest, Explanation, ValueExplanation};
+use scopemint_resolver::Ruling;
 use serde_json::{Map, Value};
 
 use super::{ConfigFile, output};
@@ -35,18 +36,15 @@ impl Explain {
     /// A refusal that is explained is a success.
     pub(super) async fn run(self) -> Result<(), Error> {
         let core = self.file.open().await?;
-        let mut input = ExplainScopesInput::default();
-        input.client_id = self.client.into();
-        input.scope = Some(self.scope.join(" "));
-        input.grant_type = self.grant_type;
-        input.user = self.user.map(Object);
-        input.grant_age = self.grant_age.map(Long::from);
-        input.resources = Some(self.resource);
-        let explanation = core
-            .admin
-            .explain(input)
-            .await
-            .map_err(|error| Error(error.message))?;
+        let request = ExplainRequest {
+            client_id: self.client,
+            scope: Some(self.scope.join(" ")),
+            grant_type: self.grant_type,
+            user: self.user,
+            grant_age: self.grant_age,
+            resources: self.resource,
+        };
+        let explanation = core.explain(request).await.map_err(Error::of)?;
         output(|out| print(&explanation, out))
     }
 }
@@ -60,79 +58,61 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
         .values
         .iter()
         .try_for_each(|value| print_value(value, out))?;
-    let grant_type = &explanation.grant_type;
-    if let (Some(error), Some(cause)) = (&explanation.error, &explanation.error_description) {
-        return writeln!(
-            out,
-            "{grant_type}: refused with {error}: {}",
-            cause.replace(char::is_control, " ")
-        );
-    }
-    let (seconds, scope) = (
-        explanation.expires_in.map_or(0, |s| s.0),
-        explanation.granted.join(" "),
-    );
-    writeln!(
-        out,
-        "{grant_type}: a token for {seconds} s with the scope \"{scope}\""
-    )?;
-    for (name, value) in explanation.claims.iter().flat_map(|claims| &claims.0) {
+    let grant_type = explanation.grant_type.as_str();
+    let granted = match &explanation.outcome {
+        Ok(granted) => granted,
+        Err(refusal) => {
+            let (error, cause) = (refusal.code.as_str(), refusal.cause.replace(char::is_control, " "));
+            return writeln!(out, "{grant_type}: refused with {error}: {cause}");
+        }
+    };
+    let (seconds, scope) = (granted.expires_in(), granted.scope().unwrap_or(""));
+    writeln!(out, "{grant_type}: a token for {seconds} s with the scope \"{scope}\"")?;
+    for (name, value) in granted.claims() {
         writeln!(out, "  claim {name} = {value}")?;
     }
-    if explanation.needs_consent {
+    if granted.needs_consent() {
         writeln!(out, "  the user must consent")?;
     }
     Ok(())
 }
 
 fn print_value(value: &ValueExplanation, out: &mut dyn Write) -> io::Result<()> {
-    match value.granted {
+    match value.verdict.as_ref().is_some_and(|v| v.is_granted()) {
         true => writeln!(out, "{}: granted", value.value)?,
         false => writeln!(out, "{}: not granted: {}", value.value, value.reason)?,
     }
-    if let (Some(name), Some(source)) = (&value.definition, &value.source) {
-        let required = if value.required { ", required" } else { "" };
-        let overrides = if value.overrides_database_scope {
-            ", overrides a database scope"
-        } else {
-            ""
-        };
-        writeln!(out, "  definition  {name} ({source}{required}{overrides})")?;
-        writeln!(
-            out,
-            "  permission  {}",
-            if value.permitted {
-                "allowed"
-            } else {
-                "not allowed"
-            }
-        )?;
+    let Some((verdict, scope)) = value.verdict.as_ref().and_then(|v| Some((v, v.definition.as_ref()?))) else {
+        return Ok(());
+    };
+    let mut facts = vec![scope.source().as_str()];
+    facts.extend(scope.required.then_some("required"));
+    facts.extend(value.overrides_database_scope.then_some("overrides a database scope"));
+    writeln!(out, "  definition  {} ({})", scope.name, facts.join(", "))?;
+    match verdict.is_permitted() {
+        true => writeln!(out, "  permission  allowed")?,
+        false => writeln!(out, "  permission  not allowed")?,
     }
-    for said in &value.authorizers {
-        let life = said
-            .time_to_live
-            .map_or(String::new(), |life| format!(" for {} s", life.0));
-        let consent = if said.require_consent {
-            ", with consent"
-        } else {
-            ""
-        };
-        writeln!(
-            out,
-            "  authorizer  {}: {}{life}{consent}",
-            said.id.escape_debug(),
-            said.decision
-        )?;
+    for ruling in &verdict.rulings {
+        writeln!(out, "  authorizer  {}: {}", ruling.authorizer.escape_debug(), decision(ruling))?;
     }
-    if let Some(Long(seconds)) = value.time_to_live {
+    if let Some(seconds) = verdict.time_to_live {
         writeln!(out, "  lifetime    {seconds} s")?;
     }
-    if !value.claims.is_empty() {
-        writeln!(
-            out,
-            "  claims      {}",
-            value.claims.join(", ").escape_debug()
-        )?;
+    if !scope.claims.is_empty() {
+        writeln!(out, "  claims      {}", scope.claims.join(", ").escape_debug())?;
     }
     Ok(())
+}
+
+fn decision(ruling: &Ruling) -> String {
+    match ruling.decision {
+        None => "none".into(),
+        Some(decision) if !decision.allow => "deny".into(),
+        Some(decision) => {
+            let life = decision.time_to_live.map(|seconds| format!(" for {seconds} s"));
+            let consent = if decision.require_consent { ", with consent" } else { "" };
+            format!("allow{}{consent}", life.unwrap_or_default())
+        }
+    }
 }

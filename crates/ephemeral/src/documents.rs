@@ -1,63 +1,19 @@
-//! Finds a client of any kind by its id.
+//! Which URLs are fetched as clients, and the cache of their documents.
 
 use std::sync::Arc;
 
-use scopemint_resolver::validation::is_url;
-use scopemint_resolver::{ClientKind, Clock, KnownClient, Resolver, Unavailable};
+use scopemint_directory::{LookupError, UrlClients};
+use scopemint_remote::{FetchMetrics, Fetcher, RemoteCache, RemoteKeys};
+use scopemint_resolver::{Clock, KnownClient};
 use serde_json::Value;
 
-use crate::cache::RemoteCache;
 use crate::config::HostPatterns;
-use crate::{EphemeralConfig, Failure, FetchMetrics, Fetcher, RemoteKeys, client_id, document};
+use crate::{EphemeralConfig, client_id, document};
 
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum LookupError {
-    #[error("no client has this id")]
-    Unknown,
-    #[error("the client_id cannot be used as the URL of a metadata document: {0}")]
-    Id(&'static str),
-    #[error("the client's metadata document cannot be used: {0}")]
-    Document(#[from] Failure),
-    #[error(transparent)]
-    Unavailable(#[from] Unavailable),
-}
 
-/// Configured clients first, then database clients, then metadata documents.
-pub struct Directory {
-    resolver: Arc<Resolver>,
-    documents: Option<Documents>,
-}
 
-impl Directory {
-    pub fn new(resolver: Arc<Resolver>, documents: Option<Documents>) -> Self {
-        Self {
-            resolver,
-            documents,
-        }
-    }
 
-    /// The client, whatever its status.
-    pub async fn find(&self, id: &str) -> Result<Arc<KnownClient>, LookupError> {
-        match (self.resolver.client(id).await?, &self.documents) {
-            (Some(client), _) => Ok(client),
-            (None, Some(documents)) if is_url(id) => Box::pin(documents.client(id)).await,
-            (None, _) => Err(LookupError::Unknown),
-        }
-    }
 
-    /// Whether anybody could have published this client: it is ephemeral, and only `*` admits it.
-    pub fn is_stranger(&self, client: &KnownClient) -> bool {
-        let is_named = |documents: &Documents| {
-            client_id::check(&client.id).is_ok_and(|host| documents.allowed.names(&host))
-        };
-        client.kind == ClientKind::Ephemeral && !self.documents.as_ref().is_some_and(is_named)
-    }
-
-    /// Present when ephemeral clients are on.
-    pub fn documents(&self) -> Option<&Documents> {
-        self.documents.as_ref()
-    }
-}
 
 /// Ephemeral clients, and their keys.
 pub struct Documents {
@@ -114,5 +70,15 @@ impl Documents {
     /// For a document's `jwks_uri`, behind the same guard as the document.
     pub fn keys(&self) -> &RemoteKeys {
         &self.keys
+    }
+}
+
+impl UrlClients for Documents {
+    async fn find(&self, url: &str) -> Result<Arc<KnownClient>, LookupError> {
+        self.client(url).await
+    }
+
+    fn names_host_of(&self, url: &str) -> bool {
+        client_id::check(url).is_ok_and(|host| self.allowed.names(&host))
     }
 }

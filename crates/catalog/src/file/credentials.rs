@@ -5,14 +5,14 @@ use scopemint_resolver::{Credentials, SecondaryVerifier, Verifier};
 use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
 
-use super::ApplyError;
+use super::apply_options::ApplyError;
 use super::client_entry::{Given, Pair};
-use crate::Admin;
+use crate::CatalogAdmin;
 
 /// Each costs a slow hash when a file has a new secret. Generated secrets do not count.
 const MAX_FORMER_SLOW_HASHES: usize = 16;
 
-impl Admin {
+impl CatalogAdmin {
     /// The stored forms of an entry's credentials.
     pub(super) async fn hash_secrets(
         &self,

@@ -36,9 +36,22 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// This server's own fault, which does not count against the URL.
-    pub(crate) fn busy() -> Self {
-        Self::Passing("too many fetches are under way".into())
+    /// Whether it may work a moment later.
+    #[doc(hidden)]
+    pub fn is_transient(&self) -> bool {
+        matches!(self, Self::Passing(_))
+    }
+}
+
+pub(crate) enum FetchError {
+    /// This server's own queue is full, which does not count against the URL.
+    Busy,
+    Failed(Failure),
+}
+
+impl From<Failure> for FetchError {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(failure)
     }
 }
 
@@ -82,7 +95,7 @@ impl Fetcher {
         }))
     }
 
-    pub(crate) async fn get(&self, url: &str) -> Result<Fetched, Failure> {
+    pub(crate) async fn get(&self, url: &str) -> Result<Fetched, FetchError> {
         let url = Url::parse(url).map_err(|error| Failure::Bad(error.to_string()))?;
         // A literal address never reaches the resolver.
         let literal = match url.host() {
@@ -91,10 +104,10 @@ impl Fetcher {
             _ => None,
         };
         if literal.is_some_and(|address| !self.reach.admits(address)) {
-            return Err(Failure::Bad(ForbiddenAddress.to_string()));
+            return Err(Failure::Bad(ForbiddenAddress.to_string()).into());
         }
-        let _places = self.places(&url).await.ok_or(Failure::busy())?;
-        self.exchange(url).await
+        let _places = self.places(&url).await.ok_or(FetchError::Busy)?;
+        Ok(self.exchange(url).await?)
     }
 
     /// Waits for a turn, but neither for long nor in an endless queue.

@@ -7,6 +7,7 @@ use moka::sync::Cache;
 use scopemint_resolver::{Clock, Flights};
 use serde_json::Value;
 
+use crate::fetch::FetchError;
 use crate::{Failure, FetchMetrics, Fetcher};
 
 const CAPACITY_BYTES: u64 = 32 << 20;
@@ -39,7 +40,7 @@ impl Default for CachePolicy {
 }
 
 #[derive(Clone)]
-struct Copy<T> {
+struct CachedValue<T> {
     value: T,
     weight: usize,
     fresh_until: u64,
@@ -54,22 +55,24 @@ struct Failures {
 }
 
 /// Turns an answer into a value and its weight in bytes.
-pub(crate) trait Parse<T>: FnOnce(Value) -> Result<(T, usize), Failure> {}
+#[doc(hidden)]
+pub trait Parse<T>: FnOnce(Value) -> Result<(T, usize), Failure> {}
 impl<T, F: FnOnce(Value) -> Result<(T, usize), Failure>> Parse<T> for F {}
 
-pub(crate) struct RemoteCache<T> {
+#[doc(hidden)]
+pub struct RemoteCache<T> {
     kind: &'static str,
     fetcher: Arc<Fetcher>,
     policy: CachePolicy,
     clock: Arc<dyn Clock>,
     metrics: FetchMetrics,
-    copies: Cache<String, Copy<T>>,
+    values: Cache<String, CachedValue<T>>,
     failures: Cache<String, Failures>,
     flights: Flights<String, Result<T, Failure>>,
 }
 
 impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
-    pub(crate) fn new(
+    pub fn new(
         kind: &'static str,
         fetcher: Arc<Fetcher>,
         policy: CachePolicy,
@@ -83,10 +86,10 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
             policy,
             clock,
             metrics,
-            copies: Cache::builder()
+            values: Cache::builder()
                 .max_capacity(CAPACITY_BYTES)
                 .eviction_policy(EvictionPolicy::lru())
-                .weigher(move |url, copy: &Copy<T>| weigh(url, copy.weight))
+                .weigher(move |url, cached: &CachedValue<T>| weigh(url, cached.weight))
                 .build(),
             failures: Cache::builder()
                 .max_capacity(CAPACITY_BYTES / 8)
@@ -98,32 +101,32 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
     }
 
     /// The cached copy, if it is fresh.
-    pub(crate) fn fresh(&self, url: &str) -> Option<T> {
-        let copy = self.copies.get(url)?;
-        (self.clock.now() < copy.fresh_until).then_some(copy.value)
+    pub fn fresh(&self, url: &str) -> Option<T> {
+        let cached = self.values.get(url)?;
+        (self.clock.now() < cached.fresh_until).then_some(cached.value)
     }
 
     /// Why the latest fetch failed, if it did.
-    pub(crate) fn last_failure(&self, url: &str) -> Option<Failure> {
+    pub fn last_failure(&self, url: &str) -> Option<Failure> {
         self.failures.get(url).map(|failures| failures.last)
     }
 
     /// Fetches, unless a rate limit says to make do with what is known. Simultaneous callers
     /// share one fetch.
-    pub(crate) async fn fetch(&self, url: &str, parse: impl Parse<T>) -> Result<T, Failure> {
+    pub async fn fetch(&self, url: &str, parse: impl Parse<T>) -> Result<T, Failure> {
         let fetching = Box::pin(self.fetch_alone(url, parse));
         self.flights.run(url.to_owned(), fetching).await
     }
 
     async fn fetch_alone(&self, url: &str, parse: impl Parse<T>) -> Result<T, Failure> {
         let now = self.clock.now();
-        let mut copy = self.copies.get(url);
-        if let Some(copy) = copy.as_mut().filter(|copy| now < copy.fresh_until) {
-            if now < copy.no_early_fetch_until {
-                return Ok(copy.value.clone());
+        let mut cached = self.values.get(url);
+        if let Some(cached) = cached.as_mut().filter(|cached| now < cached.fresh_until) {
+            if now < cached.no_early_fetch_until {
+                return Ok(cached.value.clone());
             }
-            copy.no_early_fetch_until = now + EARLY_FETCH_PAUSE;
-            self.copies.insert(url.to_owned(), copy.clone());
+            cached.no_early_fetch_until = now + EARLY_FETCH_PAUSE;
+            self.values.insert(url.to_owned(), cached.clone());
         }
 
         let failures = self.failures.get(url);
@@ -131,17 +134,14 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
             Some(past) if past.in_a_row >= FREE_FAILURES && now < past.at + FAILURE_PAUSE => {
                 past.last
             }
-            _ => match self.download(url, parse, copy.as_ref()).await {
+            _ => match self.download(url, parse, cached.as_ref()).await {
                 Ok(value) => return Ok(value),
-                Err(failure) => {
-                    self.note_failure(url, &failure, failures);
-                    failure
-                }
+                Err(error) => self.note_failure(url, error, failures),
             },
         };
-        let is_usable = |copy: &Copy<T>| now < copy.fresh_until + self.policy.max_stale;
-        match copy.filter(is_usable) {
-            Some(copy) if matches!(failure, Failure::Passing(_)) => Ok(copy.value),
+        let is_usable = |cached: &CachedValue<T>| now < cached.fresh_until + self.policy.max_stale;
+        match cached.filter(is_usable) {
+            Some(cached) if failure.is_transient() => Ok(cached.value),
             _ => Err(failure),
         }
     }
@@ -150,36 +150,40 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
         &self,
         url: &str,
         parse: impl Parse<T>,
-        old: Option<&Copy<T>>,
-    ) -> Result<T, Failure> {
+        old: Option<&CachedValue<T>>,
+    ) -> Result<T, FetchError> {
         let fetched = self.fetcher.get(url).await?;
         let (value, weight) = parse(fetched.json)?;
         let ttl = fetched.max_age.unwrap_or(DEFAULT_TTL);
-        let copy = Copy {
+        let cached = CachedValue {
             value: value.clone(),
             weight,
             fresh_until: self.clock.now() + ttl.max(self.policy.min_ttl).min(self.policy.max_ttl),
             no_early_fetch_until: old.map_or(0, |old| old.no_early_fetch_until),
         };
-        self.copies.insert(url.to_owned(), copy);
+        self.values.insert(url.to_owned(), cached);
         self.failures.invalidate(url);
         self.metrics.count(self.kind, None);
         Ok(value)
     }
 
-    fn note_failure(&self, url: &str, failure: &Failure, past: Option<Failures>) {
+    fn note_failure(&self, url: &str, error: FetchError, past: Option<Failures>) -> Failure {
+        let failure = match &error {
+            FetchError::Busy => Failure::Passing("too many fetches are under way".into()),
+            FetchError::Failed(failure) => failure.clone(),
+        };
         tracing::info!(
             kind = self.kind,
             url,
             cause = failure.to_string(),
             "fetch failed"
         );
-        self.metrics.count(self.kind, Some(failure));
-        if !matches!(failure, Failure::Passing(_)) {
-            self.copies.invalidate(url);
+        self.metrics.count(self.kind, Some(&failure));
+        if !failure.is_transient() {
+            self.values.invalidate(url);
         }
-        if *failure == Failure::busy() {
-            return;
+        if let FetchError::Busy = error {
+            return failure;
         }
         let failures = Failures {
             last: failure.clone(),
@@ -187,5 +191,6 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
             in_a_row: past.map_or(1, |past| past.in_a_row.saturating_add(1)),
         };
         self.failures.insert(url.to_owned(), failures);
+        failure
     }
 }

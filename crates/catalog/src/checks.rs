@@ -1,7 +1,7 @@
 //! The validation that GraphQL, `apply` and the configuration share.
 //!
-//! A fault that a stored row already has does not refuse an edit. Or a scope whose authorizer has
-//! left the configuration could not be changed, and its clients could not be disabled.
+//! An edit is refused only for faults that it adds. Otherwise a scope whose authorizer has left the
+//! configuration could not be changed, and its clients could not be disabled.
 
 use std::collections::HashMap;
 
@@ -13,9 +13,9 @@ use scopemint_tokens::KeySet;
 
 /// The database's names as an edit will leave them, each with whether it is a prefix.
 #[derive(Default)]
-pub(crate) struct StoredNames {
-    pub(crate) live: HashMap<String, bool>,
-    pub(crate) retired: HashMap<String, bool>,
+pub struct StoredNames {
+    pub live: HashMap<String, bool>,
+    pub retired: HashMap<String, bool>,
 }
 
 impl FromIterator<Definition> for StoredNames {
@@ -31,7 +31,7 @@ impl FromIterator<Definition> for StoredNames {
     }
 }
 
-pub(crate) fn check_scope(
+pub fn check_scope(
     resolver: &Resolver,
     scope: &Definition,
     old: Option<&Definition>,
@@ -41,7 +41,7 @@ pub(crate) fn check_scope(
     })
 }
 
-pub(crate) fn check_database_client(
+pub fn check_database_client(
     resolver: &Resolver,
     client: &Client,
     old: Option<&Client>,
@@ -95,7 +95,7 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
 }
 
 /// Whether `value` belongs to one of the client's scopes, and not to a closer definition (rule 3).
-pub(crate) fn is_covered(
+pub fn is_covered(
     resolver: &Resolver,
     client: &Client,
     value: &str,

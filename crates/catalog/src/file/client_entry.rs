@@ -14,34 +14,44 @@ use serde_json::Value;
 
 use super::read_secret;
 
-#[derive(Clone, Default, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub struct ClientEntry {
-    pub(super) client_id: String,
-    name: Option<String>,
-    description: Option<String>,
-    status: Option<ClientStatus>,
-    /// `false` says that there is a credential even where the table leaves it out.
-    public: Option<bool>,
-    secret: Option<String>,
-    secret_file: Option<PathBuf>,
-    secret_hash: Option<String>,
-    jwks: Option<Value>,
-    jwks_uri: Option<String>,
-    grant_types: Option<Vec<GrantType>>,
-    introspection: Option<bool>,
-    scopes: Option<Vec<String>>,
-    default_scopes: Option<Vec<String>>,
-    audiences: Option<Vec<String>>,
-    redirect_uris: Option<Vec<String>>,
-    access_token_ttl: Option<u32>,
-    refresh_token_ttl: Option<u32>,
-    grant_ttl: Option<u32>,
-    skip_consent: Option<bool>,
-    tags: Option<Vec<String>>,
-    properties: Option<Value>,
-    secondary: Option<Secondary>,
+macro_rules! declare {
+    ($($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+        #[derive(Clone, Default, Deserialize, Serialize)]
+        #[serde(deny_unknown_fields)]
+        pub struct ClientEntry {
+            pub(super) client_id: String,
+            name: Option<String>,
+            status: Option<ClientStatus>,
+            /// `false` says that there is a credential even where the table leaves it out.
+            public: Option<bool>,
+            secret: Option<String>,
+            secret_file: Option<PathBuf>,
+            secret_hash: Option<String>,
+            jwks: Option<Value>,
+            jwks_uri: Option<String>,
+            secondary: Option<Secondary>,
+            grant_types: Option<Vec<GrantType>>,
+            properties: Option<Value>,
+            $($field: Option<$type>,)*
+        }
+
+        impl ClientEntry {
+            /// With the plain fields of `client` that are not at their defaults.
+            fn of_plain_fields(client: &Client) -> Self {
+                let plain = Client::new("", client.kind);
+                Self {
+                    $($field: (client.$field != plain.$field).then(|| client.$field.to_owned()),)*
+                    ..Self::default()
+                }
+            }
+
+            fn set_plain_fields(&self, client: &mut Client) {
+                $(client.$field = self.$field.to_owned().unwrap_or($default);)*
+            }
+        }
+    };
 }
+scopemint_resolver::with_client_fields!(declare! {});
 
 #[derive(Clone, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
@@ -123,17 +133,15 @@ impl ClientEntry {
         verifiers: Pair<Verifier>,
         old: Option<&Client>,
     ) -> Result<Client, Invalid> {
-        let list = |list: &Option<Vec<String>>| list.clone().unwrap_or_default();
         let mut client = Client::new(&self.client_id, kind);
         client.instance = old.and_then(|old| old.instance.clone());
         client.name = self.name.clone().unwrap_or(client.name);
-        client.description.clone_from(&self.description);
+        self.set_plain_fields(&mut client);
         client.status = self
             .status
             .or(old.map(|old| old.status))
             .unwrap_or(client.status);
         client.credentials = self.merge(verifiers, old.map(|old| &old.credentials))?;
-        client.introspection = self.introspection == Some(true);
         let usual = (!client.introspection).then_some(GrantType::ClientCredentials);
         client.grant_types = self
             .grant_types
@@ -141,15 +149,6 @@ impl ClientEntry {
             .unwrap_or(usual.into_iter().collect());
         client.grant_types.sort();
         client.grant_types.dedup();
-        client.scopes = list(&self.scopes);
-        client.default_scopes = list(&self.default_scopes);
-        client.audiences = list(&self.audiences);
-        client.redirect_uris = list(&self.redirect_uris);
-        client.access_token_ttl = self.access_token_ttl;
-        client.refresh_token_ttl = self.refresh_token_ttl;
-        client.grant_ttl = self.grant_ttl;
-        client.skip_consent = self.skip_consent == Some(true);
-        client.tags = list(&self.tags);
         if let Some(properties) = &self.properties {
             client.properties = object("properties", properties)?;
         }
@@ -157,8 +156,7 @@ impl ClientEntry {
     }
 
     pub(super) fn of(client: Client, with_hashes: bool) -> Self {
-        let list = |list: Vec<String>| (!list.is_empty()).then_some(list);
-        let is_public = client.is_public();
+        let (plain, is_public) = (Self::of_plain_fields(&client), client.is_public());
         let primary = Secondary::of(client.credentials.primary, with_hashes);
         let secondary = client.credentials.secondary.map(|secondary| Secondary {
             expires_at: secondary.expires_at,
@@ -169,28 +167,17 @@ impl ClientEntry {
         Self {
             name: (client.name != client.id).then_some(client.name),
             client_id: client.id,
-            description: client.description,
-            // Or the next routine apply of this file would undo a disabling.
+            // `active` is left out, so that applying this file later does not enable a client that
+            // somebody has disabled meanwhile.
             status: Some(client.status).filter(|status| *status != ClientStatus::Active),
             public: (!is_shown).then_some(is_public),
-            secret: None,
-            secret_file: None,
             secret_hash: primary.secret_hash,
             jwks: primary.jwks,
             jwks_uri: primary.jwks_uri,
             grant_types: Some(client.grant_types),
-            introspection: client.introspection.then_some(true),
-            scopes: list(client.scopes),
-            default_scopes: list(client.default_scopes),
-            audiences: list(client.audiences),
-            redirect_uris: list(client.redirect_uris),
-            access_token_ttl: client.access_token_ttl,
-            refresh_token_ttl: client.refresh_token_ttl,
-            grant_ttl: client.grant_ttl,
-            skip_consent: client.skip_consent.then_some(true),
-            tags: list(client.tags),
             properties: (!client.properties.is_empty()).then(|| client.properties.into()),
             secondary,
+            ..plain
         }
     }
 
@@ -204,7 +191,8 @@ impl ClientEntry {
         let kept_secondary = old_secondary.clone().filter(|_| primary.is_none());
         let primary = primary.or(old.map(|old| old.primary.clone()));
         let mut credentials = Credentials::new(primary.unwrap_or(Verifier::None));
-        // Or an export without hashes would turn confidential clients into public ones.
+        // An export without hashes says `public = false`, so that applying it to an empty database
+        // fails here instead of creating a public client.
         if self.public == Some(false) && credentials.primary == Verifier::None {
             return Err(Invalid::new(
                 "public",

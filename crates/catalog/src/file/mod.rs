@@ -1,6 +1,7 @@
 //! Scopes and clients as TOML or JSON: the configuration's tables, `export` and `apply`.
 
 mod apply;
+mod apply_options;
 mod catalog_file;
 mod client_entry;
 mod compare;
@@ -9,7 +10,7 @@ mod export;
 mod plan;
 mod text;
 
-pub use self::apply::{ApplyError, ApplyOptions};
+pub use self::apply_options::{ApplyError, ApplyOptions};
 pub use self::catalog_file::CatalogFile;
 pub use self::client_entry::ClientEntry;
 pub use self::export::{Format, export};

@@ -2,40 +2,18 @@
 
 use scopemint_resolver::Definition;
 use scopemint_store::{Edit, StoreError};
-use scopemint_tokens::Busy;
 
+use super::apply_options::{ApplyError, ApplyOptions};
 use super::compare::compare;
 use super::{CatalogFile, Plan};
-use crate::Admin;
+use crate::CatalogAdmin;
 
 /// Rows in one statement.
 const BATCH: usize = 5000;
 
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ApplyOptions {
-    /// For the audit trail.
-    pub actor: String,
-    pub dry_run: bool,
-    /// Also delete what the file lacks.
-    pub prune: bool,
-    /// Store a credential of the file even if its client has since replaced it.
-    pub restore_credentials: bool,
-}
 
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ApplyError {
-    /// Every fault, each naming its entry.
-    #[error("{}", .0.join("\n"))]
-    Faults(Vec<String>),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Busy(#[from] Busy),
-}
 
-impl Admin {
+impl CatalogAdmin {
     /// Returns what was changed, or would be. `progress` gets the rows written and their total.
     pub async fn apply(
         &self,

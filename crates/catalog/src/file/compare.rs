@@ -9,7 +9,8 @@ use scopemint_store::{RetiredName, Snapshot};
 use super::catalog_file::describe;
 use super::client_entry::Pair;
 use super::credentials::keep_newer;
-use super::{ApplyOptions, CatalogFile, Plan};
+use super::apply_options::ApplyOptions;
+use super::{CatalogFile, Plan};
 use crate::checks::{StoredNames, check_database_client, check_scope};
 
 const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced or cut short. Update the file, or pass --restore-credentials";

@@ -1,0 +1,79 @@
+//! A flow whose purpose is an authorization code for a client.
+
+use std::sync::Arc;
+
+use actix_web::HttpResponse;
+use scopemint_resolver::KnownClient;
+use scopemint_store::NewGrant;
+use scopemint_tokens::random;
+use serde::{Deserialize, Serialize};
+
+use super::flow::Flow;
+use super::offer::Offer;
+use super::return_address::{ReturnAddress, choose_redirect_uri};
+use super::visit::Visit;
+use crate::answer::redirect;
+use crate::code_terms::CodeTerms;
+use crate::form::Form;
+use crate::refusal::Refusal;
+
+const CODE_TTL: u64 = 60;
+
+pub(super) type CodeFlow = Flow<Authorization>;
+
+/// What the client has asked for. Its serde form is the stored one.
+#[derive(Deserialize, Serialize)]
+pub(super) struct Authorization {
+    pub(super) client_id: String,
+    /// Tells a database client from a later one of the same id.
+    pub(super) client_instance: Option<String>,
+    pub(super) state: Option<String>,
+    pub(super) scope: Option<String>,
+    pub(super) resources: Vec<String>,
+    pub(super) terms: CodeTerms,
+    /// `prompt=none`
+    pub(super) is_silent: bool,
+    /// `prompt=consent`
+    pub(super) forces_consent: bool,
+    /// Set once, when the user has signed in, so the page and the grant name the same user.
+    pub(super) offer: Option<Offer>,
+}
+
+impl CodeFlow {
+    /// The flow, and its client as it is today. From here on, errors go back to that client.
+    pub(super) async fn resume_with_client(
+        visit: &mut Visit<'_>,
+        form: &Form<'_>,
+    ) -> Result<(Self, Arc<KnownClient>), Refusal> {
+        let (server, flow) = (visit.server, Self::resume(visit, form).await?);
+        let asked = &flow.purpose;
+        let client = server.traced_client(&asked.client_id, &mut visit.trace).await?;
+        if asked.client_instance.is_some() && asked.client_instance != client.instance {
+            return Err(Refusal::Flow("flow_unknown"));
+        }
+        let redirect_uri = choose_redirect_uri(&client, Some(&asked.terms.redirect_uri))?;
+        visit.return_address = Some(ReturnAddress::new(server, &client, redirect_uri, asked.state.clone()));
+        Ok((flow, client))
+    }
+
+    /// Ends the flow with a code for what is left in `offer`.
+    pub(super) async fn grant(&self, visit: &mut Visit<'_>, offer: &Offer) -> Result<HttpResponse, Refusal> {
+        let (server, asked, code) = (visit.server, &self.purpose, random::token());
+        let grant = NewGrant {
+            client_id: &asked.client_id,
+            user: &offer.user,
+            held: &offer.held,
+            resources: &asked.resources,
+            refreshable: offer.is_refreshable(),
+            code_hash: &random::sha256(&code),
+            code_terms: &serde_json::to_string(&asked.terms).unwrap_or_default(),
+            expires_at: server.clock.now() + CODE_TTL,
+        };
+        let is_first = server.store.grant_flow(&self.hash(), grant).await?;
+        self.clear_cookie(visit);
+        match visit.return_address.as_ref().filter(|_| is_first) {
+            Some(address) => Ok(redirect(&address.url(server, &[("code", &code)]))),
+            None => Err(visit.overtaken()),
+        }
+    }
+}

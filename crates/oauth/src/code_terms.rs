@@ -1,0 +1,13 @@
+//! What an authorization code is bound to.
+
+use serde::{Deserialize, Serialize};
+
+/// Its serde form is the stored one.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct CodeTerms {
+    pub(crate) redirect_uri: String,
+    /// Then the token request must name it too.
+    pub(crate) redirect_uri_was_named: bool,
+    pub(crate) code_challenge: String,
+    pub(crate) nonce: Option<String>,
+}
