@@ -28,19 +28,24 @@ pub(crate) struct Site {
 
 impl Site {
     pub(crate) async fn new(config: &str) -> Arc<Self> {
+        Self::starting_at(SystemClock.now(), config).await
+    }
+
+    /// With its clock at `now`, in epoch seconds.
+    pub(crate) async fn starting_at(now: u64, config: &str) -> Arc<Self> {
         let database = TestDatabase::new().await.unwrap();
-        Self::build(database.url().to_owned(), Some(database), config)
+        Self::build(database.url().to_owned(), Some(database), now, config)
     }
 
     /// For a database that the test runs itself.
     pub(crate) fn at(url: &str, config: &str) -> Arc<Self> {
-        Self::build(url.to_owned(), None, config)
+        Self::build(url.to_owned(), None, SystemClock.now(), config)
     }
 
-    fn build(url: String, database: Option<TestDatabase>, config: &str) -> Arc<Self> {
+    fn build(url: String, database: Option<TestDatabase>, now: u64, config: &str) -> Arc<Self> {
         let site = Self {
             url,
-            clock: Arc::new(ManualClock::new(SystemClock.now())),
+            clock: Arc::new(ManualClock::new(now)),
             issuer: OnceLock::new(),
             folder: tempfile::tempdir().unwrap(),
             _database: database,
