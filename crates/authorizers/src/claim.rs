@@ -20,6 +20,14 @@ pub struct ClaimConfig {
     pub expression: Option<String>,
 }
 
+impl ClaimConfig {
+    /// Whether its expression reads `request.resources`, which a client can leave empty.
+    #[doc(hidden)]
+    pub fn reads_request_resources(&self) -> bool {
+        (self.expression.as_deref()).is_some_and(Expression::reads_request_resources)
+    }
+}
+
 pub fn build_claim(config: &ClaimConfig) -> Result<Arc<dyn Claim>, Invalid> {
     let name = &config.name;
     if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {

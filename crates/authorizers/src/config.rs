@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use scopemint_resolver::validation::Invalid;
 use serde::Deserialize;
 
+use crate::expression::Expression;
+
 /// All kinds' keys in one struct, so that an error can name the key and the kind it belongs to.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -57,6 +59,12 @@ pub enum OnError {
 }
 
 impl AuthorizerConfig {
+    /// Whether its expression reads `request.resources`, which a client can leave empty.
+    #[doc(hidden)]
+    pub fn reads_request_resources(&self) -> bool {
+        (self.allow_if.as_deref()).is_some_and(Expression::reads_request_resources)
+    }
+
     /// A key of another kind would be ignored, and a policy that is ignored allows too much.
     pub(crate) fn check_keys(&self) -> Result<(), Invalid> {
         use Kind::*;

@@ -35,7 +35,7 @@ impl Local {
         })
     }
 
-    fn allows(&self, request: &Request<'_>, scope: &AskedScope<'_>) -> Result<bool, PolicyError> {
+    fn allows(&self, request: &Request<'_>) -> Result<bool, PolicyError> {
         Ok(match self {
             Self::GrantType(allowed) => allowed.contains(&request.stage.grant_type()),
             Self::ClientType(allowed) => allowed.contains(&request.client.kind),
@@ -47,7 +47,11 @@ impl Local {
                 let signed_in = request.user.and_then(User::auth_time);
                 signed_in.is_some_and(|time| request.now.saturating_sub(time) <= *max_age)
             }
-            Self::Expression(expression) => expression.holds(request, scope)?,
+            Self::Expression(expression) => {
+                let mut allow = false;
+                expression.holds(request, &[AskedScope::default()], |holds| allow = holds)?;
+                allow
+            }
         })
     }
 }
@@ -55,17 +59,19 @@ impl Local {
 #[async_trait]
 impl Authorizer for Local {
     async fn decide(&self, question: &Question<'_>) -> Result<Answer, PolicyError> {
-        if !matches!(self, Self::Expression(expression) if expression.reads_scope()) {
-            let allow = self.allows(question.request, &AskedScope::default())?;
-            return Ok(question.answer(|_| Decision::allow_if(allow)));
+        match self {
+            Self::Expression(expression) if expression.reads_scope() => {
+                let mut decisions = Vec::with_capacity(question.subjects().len());
+                expression.holds(question.request, question.subjects(), |holds| {
+                    decisions.push(Some(Decision::allow_if(holds)));
+                })?;
+                Ok(Answer(decisions))
+            }
+            _ => {
+                let allow = self.allows(question.request)?;
+                Ok(question.answer(|_| Decision::allow_if(allow)))
+            }
         }
-        let decide = |scope| {
-            Ok(Some(Decision::allow_if(
-                self.allows(question.request, scope)?,
-            )))
-        };
-        let decisions: Result<_, _> = question.subjects().iter().map(decide).collect();
-        decisions.map(Answer)
     }
 }
 

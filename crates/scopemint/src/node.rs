@@ -131,6 +131,19 @@ impl Node {
                 "authorization_code is off without a [sign_in]",
             )
         };
-        stranded.map(warn).collect()
+        let authorizers = (config.keys.authorizers.iter().enumerate())
+            .filter(|(_, authorizer)| authorizer.reads_request_resources())
+            .map(|(place, _)| format!("authorizers[{place}].allow_if"));
+        let claims = (config.keys.claims.iter().enumerate())
+            .filter(|(_, claim)| claim.reads_request_resources())
+            .map(|(place, _)| format!("claims[{place}].expression"));
+        let resources = authorizers.chain(claims).map(|key| {
+            config.describe(
+                &key,
+                "request.resources is empty when the client sends no resource; \
+                 use request.audiences, the audiences that the token will have",
+            )
+        });
+        stranded.map(warn).chain(resources).collect()
     }
 }

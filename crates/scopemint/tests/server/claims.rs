@@ -87,3 +87,66 @@ async fn what_has_left_the_configuration_is_warned_of_and_fails_closed() {
         .await
         .data();
 }
+
+/// What a machine client's token gets for each expression: its value, "left out" or the error.
+async fn claims_without_a_user(expressions: &[&str]) -> Vec<String> {
+    let table = |(n, source)| format!("[[claims]]\nname = 'c{n}'\nexpression = \"{source}\"\n");
+    let node = Node::start(
+        &expressions
+            .iter()
+            .enumerate()
+            .map(table)
+            .collect::<String>(),
+    )
+    .await;
+    let mut outcomes = Vec::new();
+    for name in (0..expressions.len()).map(|n| format!("c{n}")) {
+        node.scope(json!({"name": name, "claims": [name]})).await;
+        let fields = json!({"scopes": [name], "properties": {"limit": "1,000"}});
+        let reply = node.token(&node.client(fields).await, &name).await;
+        outcomes.push(match reply.status {
+            200 => (reply.claims().get(&name)).map_or("left out".into(), Value::to_string),
+            _ => reply.error(),
+        });
+    }
+    outcomes
+}
+
+#[tokio::test]
+async fn a_claim_that_looks_into_an_absent_user_is_left_out() {
+    let expressions = [
+        "user",
+        "user.address.country",
+        "user['name']",
+        "has(user.name) ? 1 : 2",
+        "'name' in user",
+        "'staff' in user.groups",
+        "size(user)",
+        "user.map(key, key)",
+        "[user].map(u, u.name)",
+        "dyn(user).name == 'ada' || false",
+    ];
+    assert_eq!(claims_without_a_user(&expressions).await, ["left out"; 10]);
+}
+
+#[tokio::test]
+async fn an_absent_user_is_null_and_excuses_no_other_failure() {
+    let nulls = [
+        "user == null",
+        "null == user",
+        "[null] == [user]",
+        "type(user) == null_type",
+    ];
+    assert_eq!(claims_without_a_user(&nulls).await, ["true"; 4]);
+    let failures = [
+        "user != null ? 100 : int(client.properties.limit)",
+        "user != null && user.admin ? 100 : int(client.properties.limit)",
+        "(user.admin || true) ? int(client.properties.limit) : 100",
+        "[client.properties.limit].map(user, int(user))",
+        "[null].map(user, user.name)",
+    ];
+    assert_eq!(
+        claims_without_a_user(&failures).await,
+        ["temporarily_unavailable"; 5]
+    );
+}
