@@ -73,10 +73,10 @@ async fn an_expression_that_costs_too_much_fails_and_says_why() {
         "client.properties.tenants.all(a, !'a'.matches(a + '(?i)[a-z]'))",
     ];
     let (node, client) = start(&sources, "").await;
-    for n in 0..sources.len() {
+    for (n, source) in sources.iter().enumerate() {
         let scope = format!("{n}:t1");
         let reply = node.token(&client, &scope).await;
-        assert_eq!(reply.status, 503, "{}", sources[n]);
+        assert_eq!(reply.status, 503, "{source}");
         let explained = node.site.cli(&["explain", &client.0, &scope]).await;
         assert_contains(explained.success(), OVER_BUDGET);
     }
