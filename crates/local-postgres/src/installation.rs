@@ -44,13 +44,21 @@ impl Installation {
                 data.display()
             )));
         }
-        let outcome = download::download(&downloaded).await.and_then(|()| {
-            Self::at(&downloaded.join("bin")).ok_or("it does not run on this system".into())
-        });
-        outcome.map_err(|cause| {
+        let advice = format!("Install it with: {}", install_line());
+        let postgres = downloaded.join("bin/postgres");
+        // Another download would bring the same files.
+        if !postgres.exists() {
+            download::download(&downloaded).await.map_err(|cause| {
+                Error(format!(
+                    "no PostgreSQL is installed, and the download failed: {cause}\n{advice}"
+                ))
+            })?;
+        }
+        Self::at(&downloaded.join("bin")).ok_or_else(|| {
             Error(format!(
-                "no PostgreSQL is installed, and the download failed: {cause}\nInstall it with: {}",
-                install_line()
+                "no PostgreSQL is installed, and the one downloaded to {} does not run: {}\n{advice}\nOr delete that folder to download it again.",
+                downloaded.display(),
+                why_unusable(&postgres)
             ))
         })
     }
@@ -110,6 +118,18 @@ fn candidates() -> Vec<PathBuf> {
 fn output_of(command: &mut Command) -> Option<String> {
     let output = command.output().ok().filter(|o| o.status.success())?;
     Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}
+
+/// In the system's own words, which name a missing shared library.
+fn why_unusable(postgres: &Path) -> String {
+    match Command::new(postgres).arg("--version").output() {
+        Err(error) => error.to_string(),
+        Ok(output) if output.status.success() => "its files are incomplete".into(),
+        Ok(output) => {
+            let said = String::from_utf8_lossy(&output.stderr);
+            format!("{} ({})", said.trim(), output.status)
+        }
+    }
 }
 
 fn install_line() -> &'static str {

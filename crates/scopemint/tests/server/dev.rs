@@ -179,13 +179,9 @@ async fn a_taken_port_is_named_plainly() {
     assert_contains(&error, "--management-port");
 }
 
-#[tokio::test]
-async fn a_failed_download_says_which_line_installs_postgres() {
-    // The download goes to this proxy, which hangs up, and so never leaves loopback.
-    let (home, proxy) = (
-        Home::new(),
-        tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(),
-    );
+async fn failure_without_postgres(home: &Home) -> String {
+    // A download goes to this proxy, which hangs up, and so never leaves loopback.
+    let proxy = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = format!("http://{}", proxy.local_addr().unwrap());
     tokio::spawn(async move { while proxy.accept().await.is_ok() {} });
     let mut command = home.dev();
@@ -193,8 +189,28 @@ async fn a_failed_download_says_which_line_installs_postgres() {
         .env("SCOPEMINT_POSTGRES_BIN", "/nonexistent")
         .env("no_proxy", "127.0.0.1");
     command.envs(["HTTPS_PROXY", "https_proxy", "ALL_PROXY"].map(|name| (name, &address)));
-    let error = finish(command).await.failure();
+    finish(command).await.failure()
+}
+
+#[tokio::test]
+async fn a_failed_download_says_which_line_installs_postgres() {
+    let error = failure_without_postgres(&Home::new()).await;
     assert_contains(&error, "Downloading postgresql-17");
     assert_contains(&error, "the download failed");
     assert_contains(error.lines().last().unwrap(), "Install it with: ");
+}
+
+#[tokio::test]
+async fn a_downloaded_postgres_that_does_not_run_says_why_and_is_not_fetched_again() {
+    let home = Home::new();
+    let bin = home.state("postgres/postgresql-17.5.0/bin");
+    std::fs::create_dir_all(&bin).unwrap();
+    let script = "#!/bin/sh\necho 'libxml2.so.2: cannot open shared object file' >&2\nexit 127";
+    for program in ["postgres", "initdb"].map(|name| bin.join(name)) {
+        std::fs::write(&program, script).unwrap();
+        std::fs::set_permissions(program, std::fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let error = failure_without_postgres(&home).await;
+    assert_contains(&error, "libxml2.so.2: cannot open shared object file");
+    assert!(!error.contains("Downloading"), "{error}");
 }
