@@ -182,6 +182,7 @@ async fn one_assertion_sent_to_two_nodes_at_once_succeeds_once() {
 
     node.site.clock.advance(3600);
     assert_eq!(node.token_by_key(&key, "c", "").await.status, 200);
+    node.site.set_database_clock(node.site.clock.now()).await;
     let _sweeping = node.site.node().await;
     eventually("old rows gone", async || {
         node.site.sql("SELECT count(*) FROM spent_tokens").await == ["1"]

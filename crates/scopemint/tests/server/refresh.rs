@@ -182,6 +182,7 @@ async fn fifty_parallel_refreshes_over_two_nodes_get_one_successor() {
     );
 
     node.site.clock.advance(200);
+    node.site.set_database_clock(node.site.clock.now()).await;
     let sweeping = node.site.node().await;
     eventually("the salt erased", async || {
         node.site

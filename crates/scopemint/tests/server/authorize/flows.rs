@@ -207,6 +207,7 @@ async fn a_flow_is_bound_to_its_browser_its_form_and_its_time() {
     )
     .await;
     node.site.clock.advance(200);
+    node.site.set_database_clock(node.site.clock.now()).await;
     let _sweeping = node.site.node().await;
     eventually("expired rows gone", async || {
         node.site

@@ -123,6 +123,14 @@ impl Site {
         ))
     }
 
+    /// Stops the clock that the database's defaults and the sweeper read at `now`.
+    pub(crate) async fn set_database_clock(&self, now: u64) {
+        self.sql(&format!(
+            "CREATE OR REPLACE FUNCTION scopemint_now() RETURNS bigint LANGUAGE sql AS 'SELECT {now}'"
+        ))
+        .await;
+    }
+
     pub(crate) fn issuer(&self) -> &str {
         self.issuer.get().unwrap()
     }
