@@ -24,6 +24,18 @@ pub(crate) fn configure(app: &mut ServiceConfig) {
         .service(resource("/metrics").to(metrics));
 }
 
+/// For a node that still waits for its database. No connection is kept, since the routes change.
+pub(crate) fn configure_starting(app: &mut ServiceConfig) {
+    let alive = || async { HttpResponse::Ok().force_close().body("ok\n") };
+    let starting = || async {
+        HttpResponse::ServiceUnavailable()
+            .force_close()
+            .body("starting\n")
+    };
+    app.service(resource("/healthz").to(alive))
+        .default_service(actix_web::web::to(starting));
+}
+
 /// Ready while cached data may serve, so that a database outage does not take every node away.
 async fn ready(node: Data<Operations>) -> HttpResponse {
     match node.resolver.check_fresh() {
@@ -111,6 +123,11 @@ impl Operations {
                 "pool_waiting_requests",
                 "Requests that wait for a connection.",
                 pool.waiting as f64,
+            ),
+            (
+                "database_read_only",
+                "1 while no database host takes writes.",
+                f64::from(pool.is_read_only),
             ),
             (
                 "feed_age_seconds",

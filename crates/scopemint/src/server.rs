@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use actix_web::dev::{ServerHandle, Service};
 use actix_web::web::{Data, ServiceConfig};
@@ -14,6 +14,7 @@ use scopemint_management::Management;
 use scopemint_resolver::Clock;
 use scopemint_store::{Feed, Retention, Store};
 use tokio::task::JoinSet;
+use tokio::time::timeout;
 
 use crate::config::keys::socket_address;
 use crate::logging::RequestId;
@@ -22,6 +23,9 @@ use crate::operations::{self, Operations};
 use crate::{Config, Error, chunked};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
+/// A start that takes longer than this answers probes meanwhile, and says that it waits.
+const QUICK_START: Duration = Duration::from_millis(500);
+const WAIT_REPORT_INTERVAL: Duration = Duration::from_secs(10);
 const BACKLOG: u32 = 4096;
 
 /// The sockets of a node, bound before it starts.
@@ -104,12 +108,19 @@ impl Server {
             .iter()
             .for_each(|warning| tracing::warn!("{warning}"));
         let (keys, store, resolver) = (&config.keys, &node.core.store, &node.core.resolver);
-        match keys.database.migrate_on_start {
-            true => store.migrate().await.map(drop),
-            false => store.require_migrated().await,
-        }
-        .map_err(|error| Error(config.describe("database.url", error)))?;
-        let feed = Feed::start(Arc::clone(store), Arc::clone(resolver)).await?;
+        let preparing = async {
+            match keys.database.migrate_on_start {
+                true => store.migrate().await.map(drop),
+                false => store.require_migrated().await,
+            }
+            .map_err(|error| Error(config.describe("database.url", error)))?;
+            for warning in store.warnings(clock.now()).await? {
+                tracing::warn!("{warning}");
+            }
+            Ok(Feed::start(Arc::clone(store), Arc::clone(resolver)).await?)
+        };
+        let tls = node.management_tls.clone();
+        let feed = with_probes(config, &listeners.management, tls, preparing).await?;
         let operations = Arc::new(Operations::new(&node));
 
         let mut tasks = JoinSet::new();
@@ -160,6 +171,32 @@ impl Drop for Server {
         self.handles
             .iter()
             .for_each(|handle| drop(handle.stop(false)));
+    }
+}
+
+/// Answers probes while `work` lasts, so that a node is not killed for a long migration.
+async fn with_probes<T>(
+    config: &Config,
+    listener: &TcpListener,
+    tls: Option<rustls::ServerConfig>,
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    let (mut work, started) = (std::pin::pin!(work), Instant::now());
+    if let Ok(outcome) = timeout(QUICK_START, &mut work).await {
+        return outcome;
+    }
+    let listener = listener.try_clone().map_err(Error::of)?;
+    let probes = listen(config, listener, tls, 1, operations::configure_starting)?;
+    loop {
+        let seconds = started.elapsed().as_secs();
+        tracing::info!(
+            seconds,
+            "waiting for the database: to connect, to migrate, or for another node's migration"
+        );
+        if let Ok(outcome) = timeout(WAIT_REPORT_INTERVAL, &mut work).await {
+            probes.stop(true).await;
+            return outcome;
+        }
     }
 }
 

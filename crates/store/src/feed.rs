@@ -3,6 +3,9 @@
 //! A heartbeat is a NOTIFY to a channel of this connection's own. PostgreSQL delivers
 //! notifications in commit order, so when it comes back, every change committed before it was
 //! sent has been applied.
+//!
+//! A primary that was made read-only still echoes, while the changes may go to its successor. So
+//! the heartbeat also watches for that, and the feed then moves to a host that takes writes.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -13,11 +16,19 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio_postgres::{AsyncMessage, Client};
 
-use crate::connection::Connection;
+use crate::connection::{Connection, first_value};
 use crate::{Store, StoreError};
 
 const CHANGES: &str = "scopemint_changes";
 const LONGEST_RETRY_PAUSE: Duration = Duration::from_secs(2);
+
+/// A text that changes when the database is made read-only or writable. `ALTER DATABASE` and
+/// `ALTER ROLE` do not reach an open session, so their settings are read from the catalog.
+const WRITABILITY: &str = "SELECT current_setting('transaction_read_only') || ARRAY(
+    SELECT setting FROM pg_db_role_setting, unnest(setconfig) setting
+    WHERE starts_with(setting, 'default_transaction_read_only=')
+    AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+    ORDER BY setting)::text";
 
 /// Keeps one resolver current until it is dropped.
 pub struct Feed {
@@ -30,7 +41,13 @@ impl Feed {
         let mut listener = Listener::open(&store, &resolver).await?;
         let task = tokio::spawn(async move {
             loop {
-                let error = listener.beat_until_broken(&resolver).await;
+                let (pause, is_read_only) = (listener.interval, listener.is_read_only);
+                let error = tokio::select! {
+                    error = listener.beat_until_broken(&resolver) => error,
+                    () = find_writable_host(&store, pause), if is_read_only => {
+                        StoreError::Unavailable("a host takes writes again".into())
+                    }
+                };
                 tracing::warn!(%error, "the change feed broke; serving cached data");
                 listener = Listener::reopen(&store, &resolver).await;
                 tracing::info!("the change feed is back; caches were dropped");
@@ -44,6 +61,10 @@ struct Listener {
     client: Client,
     driver: Task<StoreError>,
     notify: String,
+    /// What [`WRITABILITY`] gave when the connection was new.
+    writability: String,
+    /// The pool found no host that takes writes.
+    is_read_only: bool,
     echo: Arc<Notify>,
     interval: Duration,
     patience: Duration,
@@ -56,10 +77,12 @@ impl Listener {
         let driver = drive(connection, Arc::clone(resolver), Arc::clone(&echo));
         let max_stale = resolver.settings().max_stale.unwrap_or(Duration::MAX);
         let channel = format!("scopemint_heartbeat_{}", uuid::Uuid::new_v4().simple());
-        let listener = Self {
+        let mut listener = Self {
             client,
             driver: Task(tokio::spawn(driver)),
             notify: format!("NOTIFY {channel}"),
+            writability: String::new(),
+            is_read_only: false,
             echo,
             interval: (max_stale / 4).clamp(Duration::from_millis(100), Duration::from_secs(1)),
             patience: max_stale.clamp(Duration::from_secs(2), Duration::from_secs(5)),
@@ -68,15 +91,18 @@ impl Listener {
         listener
             .within(listener.client.batch_execute(&listen))
             .await??;
+        listener.writability = listener.within(listener.read_writability()).await??;
+        // Connections opened during the search may lead to another host than this one found.
+        store.retire_connections();
 
         // The first heartbeat goes through the pool. It comes back only if both connections lead
         // to one database, and no transaction pooler sits on the listening one.
         let sent = Instant::now();
-        store
-            .patient_session()
-            .await?
-            .batch(&listener.notify)
-            .await?;
+        let mut session = store.patient_session().await?;
+        let read_only = "SELECT current_setting('transaction_read_only')::bool";
+        listener.is_read_only = session.query_one(read_only, &[]).await?.try_get(0)?;
+        session.batch(&listener.notify).await?;
+        drop(session);
         listener.within(listener.echo.notified()).await.map_err(|_| {
             StoreError::Unavailable(
                 "LISTEN receives nothing; behind a transaction pooler, set database.listen_url to a direct connection to the same database".into(),
@@ -92,7 +118,8 @@ impl Listener {
         let mut pause = Duration::from_millis(50);
         let mut reported = Instant::now();
         loop {
-            store.close_idle_connections();
+            store.retire_connections();
+            store.listen_connector.start_over();
             match Self::open(store, resolver).await {
                 Ok(listener) => return listener,
                 Err(error) if reported.elapsed().as_secs() >= 10 => {
@@ -114,6 +141,10 @@ impl Listener {
             }
             let sent = Instant::now();
             let beat = async {
+                if self.read_writability().await? != self.writability {
+                    let cause = "it was made read-only, or writable again";
+                    return Err(StoreError::Unavailable(cause.into()));
+                }
                 self.client.batch_execute(&self.notify).await?;
                 self.echo.notified().await;
                 Ok(())
@@ -125,11 +156,26 @@ impl Listener {
         }
     }
 
+    async fn read_writability(&self) -> Result<String, StoreError> {
+        let answer = self.client.simple_query(WRITABILITY).await?;
+        Ok(first_value(&answer).unwrap_or_default().to_owned())
+    }
+
     async fn within<T>(&self, work: impl Future<Output = T>) -> Result<T, StoreError> {
         let late = |_| StoreError::Unavailable("the listening connection is silent".into());
         tokio::time::timeout(self.patience, work)
             .await
             .map_err(late)
+    }
+}
+
+async fn find_writable_host(store: &Store, pause: Duration) {
+    tracing::warn!("no database host takes writes; serving what only reads");
+    loop {
+        tokio::time::sleep(pause).await;
+        if store.connector.finds_writable_host().await {
+            return;
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 mod audit;
 mod catalog;
 mod connection;
+mod diagnosis;
 mod edit;
 mod error;
 mod feed;

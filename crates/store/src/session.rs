@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use deadpool::managed::Object;
 use futures_util::TryStreamExt;
+use futures_util::future::join3;
 use serde_json::Value;
 use tokio::runtime::Handle;
 use tokio_postgres::Row;
@@ -18,6 +19,16 @@ use uuid::Uuid;
 use crate::connection::Connector;
 use crate::store::Connections;
 use crate::{Store, StoreError};
+
+/// Makes a transaction's commit durable even where the server's default is not.
+const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', true)
+    WHERE current_setting('synchronous_commit') = 'off'";
+
+/// A server that waits for a lock does not notice by itself that its client is gone, and keeps
+/// the locks that it has. PostgreSQL 13 lacks the setting, and some platforms refuse it.
+const WATCH_CLIENT: &str = "DO $$ BEGIN
+    PERFORM set_config('client_connection_check_interval', '250', true);
+    EXCEPTION WHEN undefined_object OR invalid_parameter_value THEN NULL; END $$";
 
 pub(crate) struct Session {
     connection: Option<Object<Connections>>,
@@ -57,7 +68,20 @@ impl Session {
         Ok(rows)
     }
 
+    /// For a statement that always yields a row.
+    pub(crate) async fn query_one(
+        &mut self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+    ) -> Result<Row, StoreError> {
+        let row = self.query(sql, parameters).await?.pop();
+        row.ok_or_else(|| StoreError::Unreadable("a query gave no row".into()))
+    }
+
     /// Hands over each row as it arrives, so that a million of them are never held at once.
+    ///
+    /// Outside a transaction, a statement that may write gets one of its own, so that it does not
+    /// depend on the database's default isolation and durability.
     pub(crate) async fn for_each(
         &mut self,
         sql: &str,
@@ -65,13 +89,27 @@ impl Session {
         mut take: impl FnMut(Row) -> Result<(), StoreError> + Send,
     ) -> Result<(), StoreError> {
         let typed: Vec<_> = parameters.iter().map(|p| p.typed()).collect();
+        let needs_transaction = !self.in_transaction && may_write(sql);
         let (client, timeout) = self.start()?;
-        let outcome = tokio::time::timeout(timeout, async {
+        let statement = async {
             let mut rows = std::pin::pin!(client.query_typed_raw(sql, typed).await?);
             while let Some(row) = rows.try_next().await? {
                 take(row)?;
             }
-            Ok(())
+            Ok::<_, StoreError>(())
+        };
+        let outcome = tokio::time::timeout(timeout, async {
+            if !needs_transaction {
+                return statement.await;
+            }
+            // Each is sent when it is first polled, so the three share one round trip. After a
+            // failure, COMMIT rolls back.
+            let begin = format!("BEGIN ISOLATION LEVEL READ COMMITTED; {DURABLE}");
+            let (begin, commit) = (client.batch_execute(&begin), client.batch_execute("COMMIT"));
+            let (begun, ran, committed) = join3(begin, statement, commit).await;
+            begun?;
+            ran?;
+            Ok(committed?)
         });
         let outcome = outcome.await.ok();
         self.finish(outcome)
@@ -84,7 +122,7 @@ impl Session {
         self.finish(outcome.ok().map(|result| Ok(result?)))
     }
 
-    /// Starts a transaction that the server ends by itself if this node freezes, and whose
+    /// Starts a transaction that the server ends by itself if this node freezes or dies, and whose
     /// commit is durable even where the server's default is not.
     pub(crate) async fn begin(&mut self, mode: &str, timeout: Duration) -> Result<(), StoreError> {
         self.in_transaction = true;
@@ -93,8 +131,7 @@ impl Session {
             "BEGIN ISOLATION LEVEL {mode};
              SET LOCAL statement_timeout = {millis};
              SET LOCAL idle_in_transaction_session_timeout = {millis};
-             SELECT set_config('synchronous_commit', 'on', true)
-             WHERE current_setting('synchronous_commit') = 'off'"
+             {WATCH_CLIENT}; {DURABLE}"
         ))
         .await?;
         self.timeout = timeout;
@@ -114,7 +151,7 @@ impl Session {
         let connection = connection.ok_or_else(lost)?;
         self.is_busy = true;
         self.queries.fetch_add(1, Relaxed);
-        Ok((connection, self.timeout))
+        Ok((&connection.client, self.timeout))
     }
 
     fn finish(&mut self, outcome: Option<Result<(), StoreError>>) -> Result<(), StoreError> {
@@ -132,13 +169,13 @@ impl Drop for Session {
             return;
         };
         if self.is_busy {
-            let token = Object::take(connection).cancel_token();
+            let token = Object::take(connection).client.cancel_token();
             let connector = Arc::clone(&self.connector);
             self.runtime
                 .spawn(async move { connector.cancel(token).await });
         } else if self.in_transaction {
             self.runtime.spawn(async move {
-                let rollback = connection.batch_execute("ROLLBACK");
+                let rollback = connection.client.batch_execute("ROLLBACK");
                 let rollback = tokio::time::timeout(Duration::from_secs(5), rollback).await;
                 if !matches!(rollback, Ok(Ok(()))) {
                     drop(Object::take(connection));
@@ -146,6 +183,11 @@ impl Drop for Session {
             });
         }
     }
+}
+
+/// Only a SELECT that locks no row is taken for a read, so a write must not hide in a function.
+fn may_write(sql: &str) -> bool {
+    !sql.trim_start().starts_with("SELECT") || sql.contains("UPDATE") || sql.contains("SHARE")
 }
 
 /// A value that knows its SQL type.

@@ -56,6 +56,8 @@ pub struct PoolStats {
     pub waiting: usize,
     /// Statements sent through the pool.
     pub queries: u64,
+    /// No host took writes when they were last tried, and a read-only one is in use.
+    pub is_read_only: bool,
 }
 
 pub struct Store {
@@ -108,6 +110,7 @@ impl Store {
             idle: status.available,
             waiting: status.waiting,
             queries: self.queries.load(Relaxed),
+            is_read_only: self.connector.is_read_only(),
         }
     }
 
@@ -136,10 +139,18 @@ impl Store {
         self.session().await?.query(sql, parameters).await
     }
 
-    /// After a break, idle connections may be frozen or lead to a former primary.
-    pub(crate) fn close_idle_connections(&self) {
+    /// After a break, connections may be frozen or lead to a former primary. Those in use are
+    /// closed when they come back.
+    pub(crate) fn retire_connections(&self) {
+        self.connector.start_over();
         self.pool.retain(|_, _| false);
     }
+}
+
+pub(crate) struct Pooled {
+    pub(crate) client: ClientWrapper,
+    /// The connector's generation when the opening began.
+    generation: u64,
 }
 
 /// deadpool-postgres's own manager can fail only with a driver error, which leaves no way to
@@ -150,24 +161,26 @@ pub(crate) struct Connections {
 }
 
 impl managed::Manager for Connections {
-    type Type = ClientWrapper;
+    type Type = Pooled;
     type Error = StoreError;
 
-    async fn create(&self) -> Result<ClientWrapper, StoreError> {
+    async fn create(&self) -> Result<Pooled, StoreError> {
         let connector = Arc::clone(&self.connector);
         // A socket belongs to the runtime that opened it, and a worker's runtime may stop first.
         let opening = self.runtime.spawn(async move {
+            let generation = connector.generation();
             let (client, connection) = connector.connect().await?;
             let driver = tokio::spawn(async { connection.await.unwrap_or(()) });
-            Ok(ClientWrapper::new(client, driver))
+            let client = ClientWrapper::new(client, driver);
+            Ok(Pooled { client, generation })
         });
         let opened = opening.await;
         opened.map_err(|error| StoreError::Unavailable(error.to_string()))?
     }
 
-    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {
-        match client.is_closed() {
-            true => Err(RecycleError::message("the connection is closed")),
+    async fn recycle(&self, pooled: &mut Pooled, _: &Metrics) -> RecycleResult<StoreError> {
+        match pooled.client.is_closed() || pooled.generation != self.connector.generation() {
+            true => Err(RecycleError::message("the connection is closed or retired")),
             false => Ok(()),
         }
     }

@@ -1,6 +1,7 @@
 //! Removes what has expired. Any number of nodes can do so at once.
 
-use crate::session::bigint;
+use crate::diagnosis::skew_warning;
+use crate::session::{bigint, unsigned};
 use crate::{Store, StoreError};
 
 const BATCH: usize = 2000;
@@ -26,15 +27,37 @@ impl Retention {
 }
 
 impl Store {
-    /// Returns how many rows it deleted or cleared.
+    /// Returns how many rows it deleted or cleared. It goes by the earlier of `now` and the
+    /// database's clock, so that one clock that is ahead removes nothing that is live.
     pub async fn sweep(&self, retention: Retention, now: u64) -> Result<usize, StoreError> {
+        let clock = self
+            .session()
+            .await?
+            .query_one("SELECT scopemint_now()", &[])
+            .await?;
+        let database_now = unsigned(clock.try_get(0)?);
+        if let Some(warning) = skew_warning(now, database_now) {
+            tracing::warn!("{warning}");
+        }
+        let now = now.min(database_now);
         let expired = now.saturating_sub(CLOCK_MARGIN);
         let mut swept = 0;
-        for table in ["flows", "spent_tokens", "grants", "refresh_tokens"] {
+        // A grant goes after its tokens, because a cascade would put no bound on a batch.
+        for (table, condition) in [
+            ("flows", "expires_at < $1"),
+            ("spent_tokens", "expires_at < $1"),
+            ("refresh_tokens", "expires_at < $1"),
+            (
+                "refresh_tokens",
+                "grant_id IN (SELECT id FROM grants WHERE expires_at < $1)",
+            ),
+            (
+                "grants",
+                "expires_at < $1 AND NOT EXISTS (SELECT FROM refresh_tokens WHERE grant_id = grants.id)",
+            ),
+        ] {
             let delete = format!("DELETE FROM {table}");
-            swept += self
-                .in_batches(&delete, table, "expires_at < $1", expired)
-                .await?;
+            swept += self.in_batches(&delete, table, condition, expired).await?;
         }
         let clear = "UPDATE refresh_tokens SET successor_salt = NULL";
         let salted = "successor_salt IS NOT NULL AND used_at < $1";

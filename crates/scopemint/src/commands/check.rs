@@ -39,12 +39,18 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
             "database.listen_url",
             Feed::start(Arc::clone(store), Arc::clone(resolver)).await,
         );
+        warnings.extend(store.warnings(clock().now()).await?);
         match pending {
             0 => warnings.extend(stranded_scopes(&node.core).await?),
             _ if config.keys.database.migrate_on_start => {
-                say(format_args!(
-                    "The database lacks {pending} migrations, which `serve` will apply."
-                ))?;
+                if faults
+                    .check("database.url", store.require_migratable().await)
+                    .is_some()
+                {
+                    say(format_args!(
+                        "The database lacks {pending} migrations, which `serve` will apply."
+                    ))?;
+                }
             }
             _ => drop(faults.check("database.url", store.require_migrated().await)),
         }

@@ -76,3 +76,52 @@ fn released_migrations_are_never_edited() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_newer_schema_is_used_while_every_unknown_migration_is_additive() {
+    let site = Site::new("").await;
+    site.cli(&["migrate"]).await.success();
+    let marks = "SELECT additive FROM scopemint_migrations WHERE version <= 8 ORDER BY version";
+    assert_eq!(site.sql(marks).await.concat(), "fffftttt");
+    let add = async |step: usize, additive: bool| {
+        let version = Store::SCHEMA_VERSION + step;
+        site.sql(&format!(
+            "INSERT INTO scopemint_migrations (version, additive) VALUES ({version}, {additive})"
+        ))
+        .await;
+    };
+    add(1, true).await;
+    for command in ["migrate", "check", "export"] {
+        site.cli(&[command]).await.success();
+    }
+    site.node().await.scopes(&["a"]).await;
+
+    add(2, false).await;
+    add(3, true).await;
+    let cause = format!("migration {} is not additive", Store::SCHEMA_VERSION + 2);
+    assert_contains(site.cli(&["serve"]).await.failure(), &cause);
+}
+
+#[tokio::test]
+async fn a_node_that_waits_to_migrate_says_so_and_is_alive_but_not_ready() {
+    let site = Site::new("").await;
+    let other = scopemint_local_postgres::connect(&site.url).await.unwrap();
+    let lock = "SELECT pg_advisory_lock(x'73636f706d6967'::bigint)";
+    other.batch_execute(lock).await.unwrap();
+    let free = std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr();
+    let address = free.unwrap().to_string();
+    let mut command = site.command(&["serve"], &[("MANAGEMENT__LISTEN", &address)]);
+    let process = Process::start(&mut command, "waiting for the database").await;
+    let http = reqwest::Client::builder().no_proxy().build().unwrap();
+    let probe = async |path| {
+        send(http.get(format!("http://{address}/{path}")))
+            .await
+            .status
+    };
+    assert_eq!([probe("healthz").await, probe("readyz").await], [200, 503]);
+    drop(other);
+    process.wait_for(r#""ready""#).await;
+    assert_eq!([probe("healthz").await, probe("readyz").await], [200, 200]);
+}

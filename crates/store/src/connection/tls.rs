@@ -1,18 +1,17 @@
-//! libpq's `sslmode`, `sslrootcert`, `sslcert` and `sslkey` on rustls.
+//! libpq's TLS options on rustls.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::version::{TLS12, TLS13};
+use rustls::{ClientConfig, RootCertStore};
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::verifier::{Roots, Verifier};
 
 pub(super) struct Tls {
     /// Tried in turn for each host.
@@ -29,7 +28,17 @@ impl Tls {
         let root = options.remove("sslrootcert");
         let uses_system = root.as_deref() == Some("system");
         let default = if uses_system { "verify-full" } else { "prefer" };
-        let mode = options.remove("sslmode").unwrap_or_else(|| default.into());
+        let mut mode = options.remove("sslmode").unwrap_or_else(|| default.into());
+        match (options.remove("ssl").as_deref(), mode.as_str()) {
+            (Some("true"), "disable" | "allow" | "prefer") => mode = "require".into(),
+            (None | Some("true"), _) => {}
+            _ => return Err("ssl must be true; use sslmode for anything else".into()),
+        }
+        let versions: &[_] = match options.remove("ssl_min_protocol_version").as_deref() {
+            None | Some("TLSv1" | "TLSv1.1" | "TLSv1.2") => &[&TLS13, &TLS12],
+            Some("TLSv1.3") => &[&TLS13],
+            _ => return Err("ssl_min_protocol_version must be one of TLSv1 to TLSv1.3".into()),
+        };
         let attempts: &[_] = match mode.as_str() {
             "disable" => &[SslMode::Disable],
             "allow" => &[SslMode::Disable, SslMode::Require],
@@ -57,7 +66,7 @@ impl Tls {
             algorithms: provider.signature_verification_algorithms,
         });
         let builder = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
+            .with_protocol_versions(versions)
             .map_err(|error| error.to_string())?
             .dangerous()
             .with_custom_certificate_verifier(verifier);
@@ -72,6 +81,11 @@ impl Tls {
             }
             _ => return Err("sslcert and sslkey go together".into()),
         };
+        config.enable_sni = match options.remove("sslsni").as_deref() {
+            None | Some("1") => true,
+            Some("0") => false,
+            _ => return Err("sslsni must be 0 or 1".into()),
+        };
         // PostgreSQL 17 demands it for sslnegotiation=direct.
         config.alpn_protocols = vec![b"postgresql".to_vec()];
         Ok(Self {
@@ -81,78 +95,24 @@ impl Tls {
     }
 }
 
-/// rustls's own checks, each applied only where the `sslmode` asks for it.
-#[derive(Debug)]
-struct Verifier {
-    roots: Option<RootCertStore>,
-    checks_name: bool,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        end_entity: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        name: &ServerName<'_>,
-        _ocsp: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        if let Some(roots) = &self.roots {
-            let certificate = ParsedCertificate::try_from(end_entity)?;
-            let all = self.algorithms.all;
-            verify_server_cert_signed_by_trust_anchor(
-                &certificate,
-                roots,
-                intermediates,
-                now,
-                all,
-            )?;
-            if self.checks_name {
-                verify_server_name(&certificate, name)?;
-            }
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
+fn system_roots() -> Roots {
+    let mut store = RootCertStore::empty();
+    store.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    Roots {
+        store,
+        listed: Vec::new(),
     }
 }
 
-fn system_roots() -> RootCertStore {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    roots
-}
-
-fn file_roots(file: &Path) -> Result<RootCertStore, String> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates("sslrootcert", file)?);
-    match roots.is_empty() {
+fn file_roots(file: &Path) -> Result<Roots, String> {
+    let (mut store, listed) = (RootCertStore::empty(), certificates("sslrootcert", file)?);
+    store.add_parsable_certificates(listed.iter().cloned());
+    match store.is_empty() {
         true => Err(format!(
             "sslrootcert {} holds no certificate",
             file.display()
         )),
-        false => Ok(roots),
+        false => Ok(Roots { store, listed }),
     }
 }
 
