@@ -154,3 +154,17 @@ tests:
           - exp_labels: { severity: warning, instance: bad }
             exp_annotations:
               summary: bad cannot fetch most client documents and key sets.
+
+  - interval: 1m
+    input_series:
+      - series: scopemint_database_read_only{instance="bad"}
+        values: 1x20
+      - series: scopemint_database_read_only{instance="good"}
+        values: 0x20
+    alert_rule_test:
+      - alertname: ScopemintDatabaseReadOnly
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: bad }
+            exp_annotations:
+              summary: bad finds no database host that takes writes.

@@ -25,6 +25,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has used more than half of database.max_stale."
 
+      - alert: ScopemintDatabaseReadOnly
+        expr: scopemint_database_read_only == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} finds no database host that takes writes."
+
       # A refusal that is the client's fault does not count.
       - alert: ScopemintTokenErrors
         expr: |
