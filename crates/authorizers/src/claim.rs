@@ -31,15 +31,15 @@ impl ClaimConfig {
 pub fn build_claim(config: &ClaimConfig) -> Result<Arc<dyn Claim>, Invalid> {
     let name = &config.name;
     if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains(char::is_control) {
-        let mend = format!("must have 1 to {MAX_NAME_BYTES} bytes, and no control character");
-        return Err(Invalid::new("name", mend));
+        let hint = format!("must have 1 to {MAX_NAME_BYTES} bytes, and no control character");
+        return Err(Invalid::new("name", hint));
     }
     if is_protocol_claim(name) {
-        let mend = format!(
+        let hint = format!(
             "{} is set by the protocol; choose another name",
             quote(name)
         );
-        return Err(Invalid::new("name", mend));
+        return Err(Invalid::new("name", hint));
     }
     match (&config.value, &config.expression) {
         (Some(value), None) => Ok(Arc::new(Constant(value.clone()))),

@@ -26,7 +26,9 @@ impl CatalogAdmin {
     /// What `export` writes.
     pub async fn snapshot(&self) -> Result<Snapshot, StoreError> {
         let mut snapshot = self.store.snapshot().await?;
-        snapshot.retired.retain(|name| name.is_in_force(&self.resolver));
+        snapshot
+            .retired
+            .retain(|name| name.is_in_force(&self.resolver));
         Ok(snapshot)
     }
 }

@@ -95,12 +95,7 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
 }
 
 /// Whether `value` belongs to one of the client's scopes, and not to a closer definition (rule 3).
-pub fn is_covered(
-    resolver: &Resolver,
-    client: &Client,
-    value: &str,
-    stored: &StoredNames,
-) -> bool {
+pub fn is_covered(resolver: &Resolver, client: &Client, value: &str, stored: &StoredNames) -> bool {
     let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
     for name in ends.filter_map(|end| value.get(..end)) {
         let is_whole = name == value;

@@ -78,19 +78,31 @@ impl CatalogAdmin {
         }
 
         let request = self.first_request(&input, &client, grant_type, &user);
-        let Resolution { verdicts, outcome, .. } = self.try_request(request, grant_type, input.grant_age).await;
+        let Resolution {
+            verdicts, outcome, ..
+        } = self.try_request(request, grant_type, input.grant_age).await;
         if let Ok(granted) = &outcome
-            && let Err(error) = Audience::choose(&self.issuance.issuer, &client, granted, request.resources)
+            && let Err(error) =
+                Audience::choose(&self.issuance.issuer, &client, granted, request.resources)
         {
             return refused(ErrorCode::InvalidTarget, error.to_string());
         }
         let outcome = match outcome {
             Err(Denial::Unavailable(error)) => return Err(error.into()),
-            Err(denial) if verdicts.is_empty() => return refused(denial.error_code(), denial.to_string()),
-            Err(denial) => Err(Refusal { code: denial.error_code(), cause: denial.to_string() }),
+            Err(denial) if verdicts.is_empty() => {
+                return refused(denial.error_code(), denial.to_string());
+            }
+            Err(denial) => Err(Refusal {
+                code: denial.error_code(),
+                cause: denial.to_string(),
+            }),
             Ok(granted) => Ok(granted),
         };
-        Ok(Explanation { grant_type, outcome, values: self.explain_values(verdicts).await? })
+        Ok(Explanation {
+            grant_type,
+            outcome,
+            values: self.explain_values(verdicts).await?,
+        })
     }
 
     /// The request with which a grant of this type begins.
@@ -101,11 +113,19 @@ impl CatalogAdmin {
         grant_type: GrantType,
         user: &'a User,
     ) -> Request<'a> {
-        let request = |stage| Request::new(client, stage, self.clock.now()).scope(input.scope.as_deref()).dry_run();
+        let request = |stage| {
+            Request::new(client, stage, self.clock.now())
+                .scope(input.scope.as_deref())
+                .dry_run()
+        };
         match grant_type.exhaustive() {
-            ExhaustiveGrantType::ClientCredentials => request(Stage::ClientCredentials).resources(&input.resources),
+            ExhaustiveGrantType::ClientCredentials => {
+                request(Stage::ClientCredentials).resources(&input.resources)
+            }
             ExhaustiveGrantType::AuthorizationCode | ExhaustiveGrantType::RefreshToken => {
-                request(Stage::BeforeConsent).user(Some(user)).resources(client.resources_to_authorize(&input.resources))
+                request(Stage::BeforeConsent)
+                    .user(Some(user))
+                    .resources(client.resources_to_authorize(&input.resources))
             }
         }
     }
@@ -134,16 +154,28 @@ impl CatalogAdmin {
         if is_code_flow && client.redirect_uris.is_empty() {
             return object(ErrorCode::InvalidRequest, "the client has no redirect URI");
         }
-        if is_code_flow && input.scope.as_ref().map_or(0, String::len) > MAX_AUTHORIZED_SCOPE_BYTES {
-            return object(ErrorCode::InvalidRequest, "scope is too long for an authorization request");
+        if is_code_flow && input.scope.as_ref().map_or(0, String::len) > MAX_AUTHORIZED_SCOPE_BYTES
+        {
+            return object(
+                ErrorCode::InvalidRequest,
+                "scope is too long for an authorization request",
+            );
         }
-        let may_name = |name: &String| client.has_audience(name) || (*name == self.issuance.issuer && !is_code_flow);
+        let may_name = |name: &String| {
+            client.has_audience(name) || (*name == self.issuance.issuer && !is_code_flow)
+        };
         if let Some(resource) = input.resources.iter().find(|name| !may_name(name)) {
-            return object(ErrorCode::InvalidTarget, &InvalidTarget::NotOpen(resource.clone()).to_string());
+            return object(
+                ErrorCode::InvalidTarget,
+                &InvalidTarget::NotOpen(resource.clone()).to_string(),
+            );
         }
         let grant_ttl = client.grant_ttl.unwrap_or(self.issuance.grant_ttl);
         input.grant_age.filter(|age| *age >= grant_ttl)?;
-        object(ErrorCode::InvalidGrant, &format!("a grant ends {grant_ttl} s after its first token"))
+        object(
+            ErrorCode::InvalidGrant,
+            &format!("a grant ends {grant_ttl} s after its first token"),
+        )
     }
 
     /// A user's grant is taken through its stages, as if the user had agreed to everything.
@@ -172,7 +204,10 @@ impl CatalogAdmin {
         refreshed
     }
 
-    async fn explain_values(&self, verdicts: Vec<Verdict>) -> Result<Vec<ValueExplanation>, Unavailable> {
+    async fn explain_values(
+        &self,
+        verdicts: Vec<Verdict>,
+    ) -> Result<Vec<ValueExplanation>, Unavailable> {
         let definitions = verdicts.iter().filter_map(|v| v.definition.as_ref());
         let configured = definitions.filter(|scope| scope.source() == Source::Configured);
         let configured: Vec<_> = configured.map(|scope| scope.name.as_str()).collect();
@@ -199,7 +234,11 @@ fn unexamined(input: &ExplainRequest, grant_type: GrantType, refusal: Refusal) -
         verdict: None,
         overrides_database_scope: false,
     };
-    Explanation { values: values.into_iter().map(unseen).collect(), grant_type, outcome: Err(refusal) }
+    Explanation {
+        values: values.into_iter().map(unseen).collect(),
+        grant_type,
+        outcome: Err(refusal),
+    }
 }
 
 fn grant_type(input: &ExplainRequest, client: Option<&Client>) -> Result<GrantType, Invalid> {
@@ -232,7 +271,8 @@ fn grant_type(input: &ExplainRequest, client: Option<&Client>) -> Result<GrantTy
 
 fn user(input: &ExplainRequest) -> Result<User, Invalid> {
     let mut claims = input.user.clone().unwrap_or_default();
-    check_json(&Value::Object(claims.clone()), MAX_USER_BYTES).map_err(|m| Invalid::new("user", m))?;
+    check_json(&Value::Object(claims.clone()), MAX_USER_BYTES)
+        .map_err(|m| Invalid::new("user", m))?;
     claims.entry("sub").or_insert("someone".into());
     Ok(User(claims))
 }

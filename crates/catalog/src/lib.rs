@@ -10,4 +10,3 @@ pub mod file;
 
 pub use admin::{CatalogAdmin, Issuance};
 pub use checks::check_configured_client;
-

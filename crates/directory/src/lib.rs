@@ -15,7 +15,8 @@ pub struct Directory<D> {
 /// Where clients come from whose id is a URL.
 #[doc(hidden)]
 pub trait UrlClients {
-    fn find(&self, url: &str) -> impl Future<Output = Result<Arc<KnownClient>, LookupError>> + Send;
+    fn find(&self, url: &str)
+    -> impl Future<Output = Result<Arc<KnownClient>, LookupError>> + Send;
 
     /// Whether the operator has named the host of `url`, and not just admitted any host.
     fn names_host_of(&self, url: &str) -> bool;
@@ -35,7 +36,10 @@ pub enum LookupError {
 
 impl<D: UrlClients> Directory<D> {
     pub fn new(resolver: Arc<Resolver>, documents: Option<D>) -> Self {
-        Self { resolver, documents }
+        Self {
+            resolver,
+            documents,
+        }
     }
 
     /// The client, whatever its status.

@@ -56,7 +56,7 @@ impl EphemeralConfig {
     /// The faults of the keys that refer to nothing outside this table.
     pub fn check(&self) -> Vec<Invalid> {
         let mut faults = Vec::new();
-        let mut fault = |key, mend: &str| faults.push(Invalid::new(key, mend));
+        let mut fault = |key, hint: &str| faults.push(Invalid::new(key, hint));
         if self.allowed_hosts.is_empty() {
             fault(
                 "allowed_hosts",
@@ -69,10 +69,10 @@ impl EphemeralConfig {
         ];
         for (key, patterns) in lists {
             for pattern in patterns.iter().filter(|p| *p != "*" && parse(p).is_none()) {
-                let mend = "write example.com or *.example.com, with no scheme, port or path";
+                let hint = "write example.com or *.example.com, with no scheme, port or path";
                 fault(
                     key,
-                    &format!("{} is no host pattern; {mend}", quote(pattern)),
+                    &format!("{} is no host pattern; {hint}", quote(pattern)),
                 );
             }
         }
@@ -89,11 +89,11 @@ impl EphemeralConfig {
     }
 
     pub fn cache_policy(&self) -> CachePolicy {
-        CachePolicy {
-            min_ttl: self.min_cache_ttl.into(),
-            max_ttl: self.max_cache_ttl.into(),
-            max_stale: self.max_stale.into(),
-        }
+        let mut policy = CachePolicy::default();
+        policy.min_ttl = self.min_cache_ttl.into();
+        policy.max_ttl = self.max_cache_ttl.into();
+        policy.max_stale = self.max_stale.into();
+        policy
     }
 }
 

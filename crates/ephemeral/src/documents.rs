@@ -10,11 +10,6 @@ use serde_json::Value;
 use crate::config::HostPatterns;
 use crate::{EphemeralConfig, client_id, document};
 
-
-
-
-
-
 /// Ephemeral clients, and their keys.
 pub struct Documents {
     config: EphemeralConfig,

@@ -9,9 +9,9 @@ pub use config::EphemeralConfig;
 pub use documents::Documents;
 pub use scopemint_directory::LookupError;
 pub use scopemint_remote::{
-    CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, NameLookup, Reach, RemoteKeys, SystemLookup,
+    CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, NameLookup, Reach, RemoteKeys,
+    SystemLookup,
 };
 
 /// Finds configured, database and ephemeral clients.
 pub type Directory = scopemint_directory::Directory<Documents>;
-

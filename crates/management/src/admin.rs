@@ -30,7 +30,14 @@ impl Admin {
         clock: Arc<dyn Clock>,
         issuance: Issuance,
     ) -> Self {
-        Self::from(CatalogAdmin { resolver, store, directory, secrets, clock, issuance })
+        Self::from(CatalogAdmin {
+            resolver,
+            store,
+            directory,
+            secrets,
+            clock,
+            issuance,
+        })
     }
 
     /// Returns what was changed, or would be. `progress` gets the rows written and their total.
@@ -56,7 +63,10 @@ impl Admin {
 #[doc(hidden)]
 impl From<CatalogAdmin> for Admin {
     fn from(catalog: CatalogAdmin) -> Self {
-        Self { catalog, reads: Semaphore::new(CONCURRENT_READS) }
+        Self {
+            catalog,
+            reads: Semaphore::new(CONCURRENT_READS),
+        }
     }
 }
 

@@ -101,7 +101,10 @@ impl Admin {
             scope: input.scope,
             grant_type: input.grant_type,
             user: input.user.map(|user| user.0),
-            grant_age: input.grant_age.map(|age| age.seconds("grant_age")).transpose()?,
+            grant_age: input
+                .grant_age
+                .map(|age| age.seconds("grant_age"))
+                .transpose()?,
             resources: input.resources.unwrap_or_default(),
         };
         match self.catalog.explain(request).await {

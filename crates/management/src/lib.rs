@@ -9,9 +9,9 @@ mod graphql;
 mod http;
 
 pub use admin::Admin;
-pub use scopemint_catalog::{Issuance, check_configured_client, file};
 pub use error::{ApiError, ErrorCode};
 pub use explain::{AuthorizerExplanation, ExplainScopesInput, Explanation, ValueExplanation};
 pub use graphql::scalars::{Long, Object};
 pub use graphql::schema_sdl;
 pub use http::Management;
+pub use scopemint_catalog::{Issuance, check_configured_client, file};

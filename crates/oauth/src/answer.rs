@@ -75,7 +75,9 @@ fn challenge(request: &HttpRequest, refusal: &Refusal) -> Option<&'static str> {
     match (refusal, refusal.code()) {
         (Refusal::NoBearer, _) => Some("Bearer"),
         (_, ErrorCode::InvalidToken) => Some(r#"Bearer error="invalid_token""#),
-        (_, ErrorCode::InsufficientScope) => Some(r#"Bearer error="insufficient_scope", scope="openid""#),
+        (_, ErrorCode::InsufficientScope) => {
+            Some(r#"Bearer error="insufficient_scope", scope="openid""#)
+        }
         (_, ErrorCode::InvalidClient) => {
             let tried = authorization(request, "Basic").ok().flatten();
             tried.map(|_| r#"Basic realm="scopemint", charset="UTF-8""#)
@@ -91,7 +93,9 @@ fn error(refusal: &Refusal) -> HttpResponse {
         Refusal::Method(allowed) => set(&mut response, header::ALLOW, allowed),
         // What is left of the body will not be read.
         Refusal::BodyTooLarge(_) | Refusal::BodyTimeout => {
-            response.head_mut().set_connection_type(ConnectionType::Close);
+            response
+                .head_mut()
+                .set_connection_type(ConnectionType::Close);
         }
         _ if refusal.code() == ErrorCode::TemporarilyUnavailable => {
             set(&mut response, header::RETRY_AFTER, "1");

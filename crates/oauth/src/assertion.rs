@@ -99,7 +99,7 @@ async fn check_signature<'a>(
 /// One audience only: another server that is named too could replay the assertion here.
 fn check_audience(server: &OAuth, claims: &Claims) -> Result<(), Refusal> {
     let issuer = server.issuer.url();
-    let mend = match claims.audiences()[..] {
+    let hint = match claims.audiences()[..] {
         [only] if only == issuer => return Ok(()),
         [only] if only == server.issuer.endpoint("/oauth/token") => {
             if server.settings.assertions.accept_token_endpoint_audience {
@@ -110,7 +110,7 @@ fn check_audience(server: &OAuth, claims: &Claims) -> Result<(), Refusal> {
         _ => "",
     };
     Err(invalid(format_args!(
-        "its aud must be {issuer} and nothing else{mend}"
+        "its aud must be {issuer} and nothing else{hint}"
     )))
 }
 

@@ -9,8 +9,8 @@ use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 
 use crate::form::{self, Form};
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, assertion, http};
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -175,4 +175,3 @@ fn wrong_method(client: &KnownClient) -> Refusal {
         _ => Refusal::WrongMethod,
     }
 }
-

@@ -10,7 +10,6 @@ use crate::OAuth;
 use crate::form::Form;
 use crate::refusal::Refusal;
 
-
 pub(crate) const MAX_BODY_BYTES: usize = 128 * 1024;
 /// Where a token is presented: room for the largest that is issued, and for client credentials.
 pub(crate) const MAX_TOKEN_BODY_BYTES: usize = scopemint_tokens::MAX_JWT_BYTES + 32 * 1024;
@@ -25,10 +24,6 @@ const CREDENTIALS: [&str; 8] = [
     "token",
     "access_token",
 ];
-
-
-
-
 
 /// What follows `scheme` in the Authorization header, whatever the scheme's letter case.
 pub(crate) fn authorization<'a>(
@@ -59,8 +54,8 @@ pub(crate) async fn credentials_body(
     if !request.query_string().is_empty() {
         let query = Form::lenient(request.query_string().as_bytes())?;
         if let Some(name) = CREDENTIALS.iter().find(|name| query.get(name).is_some()) {
-            let mend = format!("send {name} in the body, never in the query string");
-            return Err(Refusal::malformed(mend));
+            let hint = format!("send {name} in the body, never in the query string");
+            return Err(Refusal::malformed(hint));
         }
     }
     form_body(server, request, payload, limit).await
@@ -118,4 +113,3 @@ pub(crate) fn is_form(request: &HttpRequest) -> bool {
     let media_type = content_type.split(|byte| *byte == b';').next();
     media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(FORM.as_bytes()))
 }
-

@@ -6,14 +6,14 @@ use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::{GrantType, KnownClient};
-use scopemint_tokens::{VerifiedAccessToken, random};
+use scopemint_tokens::{VerifiedAccessToken, digest};
 use serde_json::{Value, json};
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
 use crate::token::expiry::refresh_expiry;
+use crate::trace::Trace;
 use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
@@ -88,7 +88,7 @@ async fn introspect(
 async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>, Refusal> {
     let token = server
         .store
-        .refresh_token(&random::sha256(presented))
+        .refresh_token(&digest::sha256(presented))
         .await?;
     let Some(token) = token.filter(|token| token.used_at.is_none()) else {
         return Ok(None);

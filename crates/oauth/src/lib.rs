@@ -2,24 +2,24 @@
 
 mod answer;
 mod assertion;
-mod code_terms;
-mod published;
-mod routes;
-mod trace;
 mod authenticate;
 mod authorize;
+mod code_terms;
 mod form;
 mod http;
 mod introspect;
 mod metadata;
 mod metrics;
+mod published;
 mod refusal;
 mod resources;
 mod revoke;
+mod routes;
 mod server;
 mod settings;
 mod sign_in;
 mod token;
+mod trace;
 mod userinfo;
 
 pub use server::{OAuth, Parts};

@@ -9,13 +9,10 @@ use scopemint_resolver::{GrantType, NameList, OFFLINE_ACCESS, OPENID, Unavailabl
 use scopemint_tokens::ACCEPTED_ALGORITHMS;
 use serde_json::{Value, json};
 
-use crate::trace::Trace;
-use crate::refusal::Refusal;
 use crate::published::Document;
+use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, answer};
-
-
-
 
 pub(crate) async fn jwks(server: Data<OAuth>, request: HttpRequest) -> HttpResponse {
     let document = async { Ok(Arc::clone(&server.published.jwks)) };
@@ -149,7 +146,6 @@ impl OAuth {
         metadata
     }
 }
-
 
 async fn serve(
     server: &OAuth,

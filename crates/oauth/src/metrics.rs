@@ -20,7 +20,6 @@ pub(crate) struct Metrics {
     duration: Vec<Histogram>,
 }
 
-
 impl Metrics {
     pub(crate) fn register(registry: &Registry) -> prometheus::Result<Self> {
         let requests = opts!("scopemint_token_requests_total", "Token requests.");
@@ -47,15 +46,21 @@ impl Metrics {
             requests.with_label_values(&[grant, ErrorCode::TemporarilyUnavailable.as_str()]);
         }
         Ok(Self {
-            issued: labels().map(|grant| requests.with_label_values(&[grant, "issued"])).collect(),
-            duration: labels().map(|grant| duration.with_label_values(&[grant])).collect(),
+            issued: labels()
+                .map(|grant| requests.with_label_values(&[grant, "issued"]))
+                .collect(),
+            duration: labels()
+                .map(|grant| duration.with_label_values(&[grant]))
+                .collect(),
             requests,
             refusals,
         })
     }
 
     pub(crate) fn token_request(&self, trace: &Trace, refusal: Option<&Refusal>, started: Instant) {
-        let grant = trace.grant_type.map_or(GrantType::ALL.len(), |known| known as usize);
+        let grant = trace
+            .grant_type
+            .map_or(GrantType::ALL.len(), |known| known as usize);
         self.duration[grant].observe(started.elapsed().as_secs_f64());
         match refusal.map(Refusal::code) {
             None => self.issued[grant].inc(),
@@ -91,8 +96,9 @@ impl Metrics {
     }
 }
 
-
 /// The label of the grant type at `place` in [`GrantType::ALL`]. Past its end: any other.
 fn label(place: usize) -> &'static str {
-    GrantType::ALL.get(place).map_or("other", |grant_type| grant_type.as_str())
+    GrantType::ALL
+        .get(place)
+        .map_or("other", |grant_type| grant_type.as_str())
 }

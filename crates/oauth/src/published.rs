@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use actix_web::web::Bytes;
-use actix_web::http::header::{EntityTag, Header, IfNoneMatch};
 use actix_web::HttpRequest;
+use actix_web::http::header::{EntityTag, Header, IfNoneMatch};
+use actix_web::web::Bytes;
 use arc_swap::ArcSwapOption;
 use scopemint_resolver::{Flights, Unavailable};
-use scopemint_tokens::{Issuer, random};
+use scopemint_tokens::{Issuer, base64url, digest};
 
 pub(crate) struct Published {
     pub(crate) jwks: Arc<Document>,
@@ -39,7 +39,7 @@ impl Document {
     pub(crate) fn new(mut body: String, version: u64) -> Arc<Self> {
         body.shrink_to_fit();
         Arc::new(Self {
-            etag: EntityTag::new_strong(random::encode(&random::sha256(&body)[..18])),
+            etag: EntityTag::new_strong(base64url::encode(&digest::sha256(&body)[..18])),
             body: body.into(),
             version,
         })

@@ -177,7 +177,9 @@ impl Refusal {
             Self::Flow(label) => (ErrorCode::InvalidRequest, label),
             Self::Authorization(code, _) => (*code, code.as_str()),
             Self::UpstreamRefused(_) => (ErrorCode::ServerError, "upstream_refused"),
-            Self::UpstreamUnavailable(_) => (ErrorCode::TemporarilyUnavailable, "upstream_unavailable"),
+            Self::UpstreamUnavailable(_) => {
+                (ErrorCode::TemporarilyUnavailable, "upstream_unavailable")
+            }
             Self::Signing(_) => (ErrorCode::ServerError, "signing_failed"),
         }
     }
@@ -218,4 +220,5 @@ impl From<KeyError> for Refusal {
 pub(crate) const CONSENT_REQUIRED: Refusal =
     Refusal::Authorization(ErrorCode::ConsentRequired, "the user must be asked");
 
-pub(crate) const LOGIN_REQUIRED: Refusal = Refusal::Authorization(ErrorCode::LoginRequired, "the user must sign in");
+pub(crate) const LOGIN_REQUIRED: Refusal =
+    Refusal::Authorization(ErrorCode::LoginRequired, "the user must sign in");

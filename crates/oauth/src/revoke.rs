@@ -2,12 +2,12 @@
 
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
-use scopemint_tokens::random;
+use scopemint_tokens::digest;
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
@@ -59,7 +59,7 @@ async fn revoke(
         }
         return Ok(());
     }
-    match store.refresh_token(&random::sha256(presented)).await? {
+    match store.refresh_token(&digest::sha256(presented)).await? {
         Some(token) if token.grant.client_id != client.id => Err(Refusal::ForeignToken),
         Some(token) => Ok(store.revoke_grant(token.grant.id).await?),
         None => Ok(()),

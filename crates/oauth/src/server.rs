@@ -11,10 +11,10 @@ use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SecretChecker};
 
-use crate::published::Published;
-use crate::trace::Trace;
 use crate::metrics::Metrics;
+use crate::published::Published;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{Settings, SignIn};
 
 /// What the endpoints are built from.
@@ -83,7 +83,11 @@ impl OAuth {
     }
 
     /// Finds an active client, and notes its id for the log.
-    pub(crate) async fn traced_client(&self, id: &str, trace: &mut Trace) -> Result<Arc<KnownClient>, Refusal> {
+    pub(crate) async fn traced_client(
+        &self,
+        id: &str,
+        trace: &mut Trace,
+    ) -> Result<Arc<KnownClient>, Refusal> {
         let found = self.active_client(id).await;
         // An id that is not known to be a client's may be a secret in the wrong field, and a
         // refused URL may hold a password.

@@ -9,8 +9,8 @@ use serde_json::Value;
 
 use crate::form::Form;
 use crate::introspect::is_live;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(

@@ -6,7 +6,7 @@ use scopemint_resolver::Clock;
 use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};
 use serde_json::Value;
 
-use crate::{RemoteCache, CachePolicy, Failure, FetchMetrics, Fetcher};
+use crate::{CachePolicy, Failure, FetchMetrics, Fetcher, RemoteCache};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum KeyError {

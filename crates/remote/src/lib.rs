@@ -11,4 +11,3 @@ pub use address::{NameLookup, Reach, SystemLookup};
 pub use cache::{CachePolicy, Parse, RemoteCache};
 pub use fetch::{Failure, FetchMetrics, Fetcher};
 pub use keys::{KeyError, RemoteKeys};
-

@@ -14,7 +14,7 @@ pub use commands::main;
 pub use config::Config;
 pub use server::{Listeners, Server};
 
-/// A failure in words for the operator, with the cause and, where there is one, the mend.
+/// A failure in words for the operator, with the cause and, where there is one, the hint.
 #[derive(Debug)]
 pub struct Error(String);
 

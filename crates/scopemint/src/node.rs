@@ -4,29 +4,19 @@
 use std::sync::Arc;
 
 use prometheus::Registry;
-use scopemint_ephemeral::{Directory, FetchMetrics};
-use scopemint_management::{Admin, Issuance, Management};
+use scopemint_catalog::{CatalogAdmin, Issuance};
+use scopemint_ephemeral::Directory;
+use scopemint_management::{Admin, Management};
 use scopemint_oauth::{OAuth, Parts};
-use scopemint_resolver::{Catalog, Clock, GrantType, MemoryCatalog, Resolver};
-use scopemint_store::Store;
-use scopemint_tokens::SecretChecker;
+use scopemint_remote::FetchMetrics;
+use scopemint_resolver::{Catalog, Clock, MemoryCatalog};
 
 use crate::config::Faults;
 use crate::config::keys::socket_address;
 use crate::{Config, Error, logging};
 
-/// Enough to read, change and explain the catalog. It needs no signing key, so a pipeline that
-/// runs `apply` need not be given one.
-pub(crate) struct Core {
-    pub(crate) store: Arc<Store>,
-    pub(crate) resolver: Arc<Resolver>,
-    pub(crate) admin: Arc<Admin>,
-    directory: Arc<Directory>,
-    secrets: Arc<SecretChecker>,
-}
-
 pub(crate) struct Node {
-    pub(crate) core: Core,
+    pub(crate) catalog: CatalogAdmin,
     pub(crate) registry: Registry,
     pub(crate) oauth: Arc<OAuth>,
     pub(crate) management: Arc<Management>,
@@ -34,50 +24,41 @@ pub(crate) struct Node {
     pub(crate) management_tls: Option<rustls::ServerConfig>,
 }
 
-impl Core {
-    pub(crate) fn new(config: &Config, clock: &Arc<dyn Clock>) -> Result<Self, Error> {
-        let (registry, mut faults) = (Registry::new(), config.faults());
-        let fetches = FetchMetrics::register(&registry).map_err(Error::of)?;
-        let core = Self::build(config, clock, &registry, &fetches, &mut faults);
-        faults.finish(core)
-    }
+/// Enough to read, change and explain the catalog. It needs no signing key, so a pipeline that
+/// runs `apply` need not be given one.
+pub(crate) fn open_catalog(config: &Config, clock: &Arc<dyn Clock>) -> Result<CatalogAdmin, Error> {
+    let (registry, mut faults) = (Registry::new(), config.faults());
+    let fetches = FetchMetrics::register(&registry).map_err(Error::of)?;
+    let catalog = build_catalog(config, clock, &registry, &fetches, &mut faults);
+    faults.finish(catalog)
+}
 
-    fn build(
-        config: &Config,
-        clock: &Arc<dyn Clock>,
-        registry: &Registry,
-        fetches: &FetchMetrics,
-        faults: &mut Faults<'_>,
-    ) -> Option<Self> {
-        config.check_limits(faults);
-        let store = config.store(faults);
-        // With a bad URL there is no store, but the other keys are still to be checked.
-        let catalog: Arc<dyn Catalog> = match &store {
-            Some(store) => store.clone(),
-            None => Arc::new(MemoryCatalog::default()),
-        };
-        let resolver = Arc::new(config.resolver(catalog, registry, faults));
-        let documents = config.documents(clock, fetches, faults);
-        let directory = Arc::new(Directory::new(Arc::clone(&resolver), documents));
-        let (store, secrets) = (store?, Arc::<SecretChecker>::default());
-        let mut issuance = Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl);
-        issuance.has_sign_in = config.keys.sign_in.is_some();
-        let admin = Admin::new(
-            resolver.clone(),
-            store.clone(),
-            directory.clone(),
-            secrets.clone(),
-            clock.clone(),
-            issuance,
-        );
-        Some(Self {
-            admin: Arc::new(admin),
-            store,
-            resolver,
-            directory,
-            secrets,
-        })
-    }
+fn build_catalog(
+    config: &Config,
+    clock: &Arc<dyn Clock>,
+    registry: &Registry,
+    fetches: &FetchMetrics,
+    faults: &mut Faults<'_>,
+) -> Option<CatalogAdmin> {
+    config.check_limits(faults);
+    let store = config.store(faults);
+    // With a bad URL there is no store, but the other keys are still to be checked.
+    let stored: Arc<dyn Catalog> = match &store {
+        Some(store) => store.clone(),
+        None => Arc::new(MemoryCatalog::default()),
+    };
+    let resolver = Arc::new(config.resolver(stored, registry, faults));
+    let documents = config.documents(clock, fetches, faults);
+    let mut issuance = Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl);
+    issuance.has_sign_in = config.keys.sign_in.is_some();
+    Some(CatalogAdmin {
+        store: store?,
+        directory: Arc::new(Directory::new(Arc::clone(&resolver), documents)),
+        resolver,
+        secrets: Arc::default(),
+        clock: Arc::clone(clock),
+        issuance,
+    })
 }
 
 impl Node {
@@ -85,7 +66,7 @@ impl Node {
         let (keys, registry, mut faults) = (&config.keys, Registry::new(), config.faults());
         let fetches = FetchMetrics::register(&registry).map_err(Error::of)?;
         let issuer = config.issuer(&mut faults).map(Arc::new);
-        let core = Core::build(config, clock, &registry, &fetches, &mut faults);
+        let catalog = build_catalog(config, clock, &registry, &fetches, &mut faults);
         let client_keys = config.client_keys(clock, &fetches, &mut faults);
         let sign_in = config.sign_in(clock, &fetches, &mut faults);
         faults.check("log.level", logging::filter(&keys.log.level));
@@ -97,53 +78,34 @@ impl Node {
         let mut tls = |key, tls: &Option<_>| faults.check(key, config.tls(tls.as_ref()?));
         let server_tls = tls("server.tls", &keys.server.tls);
         let management_tls = tls("management.tls", &keys.management.tls);
-        let ((issuer, core), client_keys) = faults.finish(issuer.zip(core).zip(client_keys))?;
+        let ((issuer, catalog), client_keys) =
+            faults.finish(issuer.zip(catalog).zip(client_keys))?;
 
         let parts = Parts {
             issuer: Arc::clone(&issuer),
-            resolver: Arc::clone(&core.resolver),
-            directory: Arc::clone(&core.directory),
-            store: Arc::clone(&core.store),
-            secrets: Arc::clone(&core.secrets),
+            resolver: Arc::clone(&catalog.resolver),
+            directory: Arc::clone(&catalog.directory),
+            store: Arc::clone(&catalog.store),
+            secrets: Arc::clone(&catalog.secrets),
             client_keys,
             clock: Arc::clone(clock),
         };
         Ok(Self {
             oauth: OAuth::new(parts, sign_in, config.oauth_settings(), &registry)
                 .map_err(Error::of)?,
-            management: Management::new(Arc::clone(&core.admin), issuer, config.request_timeout()),
-            core,
+            management: Management::new(
+                Arc::new(Admin::from(catalog.clone())),
+                issuer,
+                config.request_timeout(),
+            ),
+            catalog,
             registry,
             server_tls,
             management_tls,
         })
     }
 
-    /// What is safe to run with, but probably not meant.
     pub(crate) fn warnings(&self, config: &Config) -> Vec<String> {
-        let clients = self.core.resolver.settings().clients.iter().enumerate();
-        let stranded = clients.filter(|(_, c)| {
-            c.may_use(GrantType::AuthorizationCode) && config.keys.sign_in.is_none()
-        });
-        let warn = |(place, _)| {
-            config.describe(
-                &format!("clients[{place}].grant_types"),
-                "authorization_code is off without a [sign_in]",
-            )
-        };
-        let authorizers = (config.keys.authorizers.iter().enumerate())
-            .filter(|(_, authorizer)| authorizer.reads_request_resources())
-            .map(|(place, _)| format!("authorizers[{place}].allow_if"));
-        let claims = (config.keys.claims.iter().enumerate())
-            .filter(|(_, claim)| claim.reads_request_resources())
-            .map(|(place, _)| format!("claims[{place}].expression"));
-        let resources = authorizers.chain(claims).map(|key| {
-            config.describe(
-                &key,
-                "request.resources is empty when the client sends no resource; \
-                 use request.audiences, the audiences that the token will have",
-            )
-        });
-        stranded.map(warn).chain(resources).collect()
+        config.warnings(self.catalog.resolver.settings())
     }
 }

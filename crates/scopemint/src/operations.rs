@@ -60,8 +60,8 @@ impl Operations {
     pub(crate) fn new(node: &Node) -> Self {
         Self {
             is_stopping: AtomicBool::new(false),
-            resolver: Arc::clone(&node.core.resolver),
-            store: Arc::clone(&node.core.store),
+            resolver: Arc::clone(&node.catalog.resolver),
+            store: Arc::clone(&node.catalog.store),
             registry: node.registry.clone(),
         }
     }

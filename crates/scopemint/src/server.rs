@@ -39,8 +39,8 @@ impl Listeners {
         Self { server, management }
     }
 
-    /// `mend` says how to choose another port for the listener that it is given the table of.
-    pub(crate) fn bind(config: &Config, mend: impl Fn(&str) -> String) -> Result<Self, Error> {
+    /// `hint` says how to choose another port for the listener that it is given the table of.
+    pub(crate) fn bind(config: &Config, hint: impl Fn(&str) -> String) -> Result<Self, Error> {
         let bind = |table: &str, listen: &str| {
             let key = format!("{table}.listen");
             let address =
@@ -49,7 +49,7 @@ impl Listeners {
                 ErrorKind::AddrInUse => Error(format!(
                     "port {} is already in use ({address}); stop what holds it, or {}",
                     address.port(),
-                    mend(table)
+                    hint(table)
                 )),
                 _ => Error(
                     config.describe(&key, format_args!("cannot listen on {address}: {error}")),
@@ -107,7 +107,7 @@ impl Server {
         node.warnings(config)
             .iter()
             .for_each(|warning| tracing::warn!("{warning}"));
-        let (keys, store, resolver) = (&config.keys, &node.core.store, &node.core.resolver);
+        let (keys, store, resolver) = (&config.keys, &node.catalog.store, &node.catalog.resolver);
         let preparing = async {
             match keys.database.migrate_on_start {
                 true => store.migrate().await.map(drop),

@@ -7,8 +7,8 @@ use uuid::Uuid;
 
 use crate::catalog::{MATCHING, live_or_retired};
 use crate::records::{
-    OTHER_CLIENT_COLUMNS, client_columns, scope_columns, all, client_json, client_record, definition, scope_json,
-    scope_record,
+    OTHER_CLIENT_COLUMNS, all, client_columns, client_json, client_record, definition,
+    scope_columns, scope_json, scope_record,
 };
 use crate::retired::configured_prefixes;
 use crate::session::{Session, bigint};
@@ -120,8 +120,12 @@ impl Edit<'_> {
         } else {
             Change::Scope
         };
-        self.write_scopes(&update("scopes", "name", scope_columns::NAMES), scopes, change)
-            .await
+        self.write_scopes(
+            &update("scopes", "name", scope_columns::NAMES),
+            scopes,
+            change,
+        )
+        .await
     }
 
     /// Deletes scopes and takes them from every client, unless the configuration overrides them.
@@ -151,8 +155,11 @@ impl Edit<'_> {
         &mut self,
         clients: &[Client],
     ) -> Result<Vec<ClientRecord>, StoreError> {
-        self.write_clients(&insert("clients", "client_id", &all_client_columns()), clients)
-            .await
+        self.write_clients(
+            &insert("clients", "client_id", &all_client_columns()),
+            clients,
+        )
+        .await
     }
 
     /// Replaces every field of the clients with these ids.
@@ -160,8 +167,11 @@ impl Edit<'_> {
         &mut self,
         clients: &[Client],
     ) -> Result<Vec<ClientRecord>, StoreError> {
-        self.write_clients(&update("clients", "client_id", &all_client_columns()), clients)
-            .await
+        self.write_clients(
+            &update("clients", "client_id", &all_client_columns()),
+            clients,
+        )
+        .await
     }
 
     /// Deletes clients and their grants, and returns how many clients there were.

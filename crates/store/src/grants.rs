@@ -278,7 +278,9 @@ fn grant(row: &Row) -> Result<Grant, StoreError> {
         held: serde_json::from_value(row.try_get("held")?).map_err(unreadable)?,
         resources: row.try_get("resources")?,
         refreshable: row.try_get("refreshable")?,
-        code_terms: row.try_get::<_, Option<_>>("code_terms")?.unwrap_or_default(),
+        code_terms: row
+            .try_get::<_, Option<_>>("code_terms")?
+            .unwrap_or_default(),
         started_at: row.try_get::<_, Option<_>>("started_at")?.map(unsigned),
         last_used_at: row.try_get::<_, Option<_>>("last_used_at")?.map(unsigned),
         expires_at: unsigned(row.try_get("expires_at")?),

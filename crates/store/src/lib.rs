@@ -13,6 +13,7 @@ mod former_credentials;
 mod grants;
 mod migrations;
 mod pages;
+mod pool;
 mod records;
 mod retired;
 mod session;

@@ -34,7 +34,6 @@ pub struct ClientRecord {
     pub meta: Meta,
 }
 
-
 /// Declares, from a table of fields, their columns and how to read and write them.
 macro_rules! plain_columns {
     ($module:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
@@ -60,7 +59,13 @@ scopemint_resolver::with_client_fields!(plain_columns! { client_columns, Client;
 
 /// The columns that an edit of a client sets besides its plain fields.
 pub(crate) const OTHER_CLIENT_COLUMNS: &[&str] = &[
-    "name", "status", "primary_verifier", "secondary_verifier", "secondary_expires_at", "grant_types", "properties",
+    "name",
+    "status",
+    "primary_verifier",
+    "secondary_verifier",
+    "secondary_expires_at",
+    "grant_types",
+    "properties",
 ];
 
 pub(crate) fn all<T>(
@@ -130,7 +135,6 @@ pub(crate) fn client_record(row: &Row) -> Result<ClientRecord, StoreError> {
     })
 }
 
-
 /// For `jsonb_populate_recordset`.
 pub(crate) fn scope_json(scope: &Definition) -> Value {
     scope_columns::write(scope, json!({"name": scope.name}))
@@ -159,7 +163,6 @@ fn meta(row: &Row) -> Result<Meta, StoreError> {
         version: row.try_get("version")?,
     })
 }
-
 
 /// A type that a plain field can have.
 trait Column: Sized {

@@ -16,9 +16,9 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{ToSql, Type};
 use uuid::Uuid;
 
+use crate::StoreError;
 use crate::connection::Connector;
-use crate::store::Connections;
-use crate::{Store, StoreError};
+use crate::pool::Connections;
 
 /// Makes a transaction's commit durable even where the server's default is not.
 const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', true)
@@ -42,15 +42,20 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub(crate) fn new(connection: Object<Connections>, store: &Store) -> Self {
+    pub(crate) fn new(
+        connection: Object<Connections>,
+        pool: &Connections,
+        timeout: Duration,
+        queries: Arc<AtomicU64>,
+    ) -> Self {
         Self {
             connection: Some(connection),
-            timeout: store.settings.statement_timeout,
+            timeout,
             is_busy: false,
             in_transaction: false,
-            connector: Arc::clone(&store.connector),
-            runtime: store.runtime.clone(),
-            queries: Arc::clone(&store.queries),
+            connector: Arc::clone(&pool.connector),
+            runtime: pool.runtime.clone(),
+            queries,
         }
     }
 

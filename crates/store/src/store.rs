@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use deadpool::managed::{self, Metrics, PoolError, RecycleError, RecycleResult};
-use deadpool_postgres::ClientWrapper;
+use deadpool::managed::{self, PoolError};
+use scopemint_resolver::validation::Invalid;
 use tokio::runtime::Handle;
 use tokio_postgres::Row;
 
 use crate::StoreError;
 use crate::connection::Connector;
+use crate::pool::Connections;
 use crate::session::{Parameter, Session};
 
 #[derive(Clone)]
@@ -45,6 +46,26 @@ impl StoreSettings {
             edit_timeout: Duration::from_secs(120),
         }
     }
+
+    /// Names the URL that [`Store::new`] would refuse, if there is one.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), Invalid> {
+        self.connectors().map(drop)
+    }
+
+    /// For the pool, and for LISTEN.
+    fn connectors(&self) -> Result<[Arc<Connector>; 2], Invalid> {
+        let connector = |key, url: &str| {
+            Connector::new(url, &self.base, self.connect_timeout)
+                .map_err(|cause| Invalid::new(key, cause))
+        };
+        let main = connector("url", &self.url)?;
+        let listen = self
+            .listen_url
+            .as_ref()
+            .map(|url| connector("listen_url", url));
+        Ok([Arc::clone(&main), listen.unwrap_or(Ok(main))?])
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -65,7 +86,6 @@ pub struct Store {
     pub(crate) settings: StoreSettings,
     pub(crate) connector: Arc<Connector>,
     pub(crate) listen_connector: Arc<Connector>,
-    pub(crate) runtime: Handle,
     pub(crate) queries: Arc<AtomicU64>,
     /// Edits queue here and not on the database's lock, where each would hold a connection.
     pub(crate) edit_turn: tokio::sync::Mutex<()>,
@@ -74,19 +94,13 @@ pub struct Store {
 impl Store {
     /// Opens no connection yet. Connections live on the calling runtime, whichever uses them.
     pub fn new(settings: StoreSettings) -> Result<Arc<Self>, StoreError> {
-        let connector = |key: &str, url: &str| {
-            Connector::new(url, &settings.base, settings.connect_timeout)
-                .map_err(|cause| StoreError::Settings(format!("{key}: {cause}")))
-        };
-        let main = connector("url", &settings.url)?;
-        let listen_connector = match &settings.listen_url {
-            Some(url) => connector("listen_url", url)?,
-            None => Arc::clone(&main),
-        };
+        let connectors = settings.connectors();
+        let [main, listen_connector] =
+            connectors.map_err(|e| StoreError::Settings(e.to_string()))?;
         let runtime = Handle::try_current().map_err(|e| StoreError::Settings(e.to_string()))?;
         let connections = Connections {
             connector: Arc::clone(&main),
-            runtime: runtime.clone(),
+            runtime,
         };
         let pool = managed::Pool::builder(connections).max_size(settings.pool_size);
         Ok(Arc::new(Self {
@@ -95,7 +109,6 @@ impl Store {
                 .map_err(|e| StoreError::Settings(e.to_string()))?,
             connector: main,
             listen_connector,
-            runtime,
             settings,
             queries: Arc::default(),
             edit_turn: tokio::sync::Mutex::default(),
@@ -125,7 +138,12 @@ impl Store {
     /// A connection, after every host has had its time to answer.
     pub(crate) async fn patient_session(&self) -> Result<Session, StoreError> {
         match self.pool.get().await {
-            Ok(connection) => Ok(Session::new(connection, self)),
+            Ok(connection) => Ok(Session::new(
+                connection,
+                self.pool.manager(),
+                self.settings.statement_timeout,
+                Arc::clone(&self.queries),
+            )),
             Err(PoolError::Backend(error)) => Err(error),
             Err(error) => Err(StoreError::Unavailable(error.to_string())),
         }
@@ -144,44 +162,5 @@ impl Store {
     pub(crate) fn retire_connections(&self) {
         self.connector.start_over();
         self.pool.retain(|_, _| false);
-    }
-}
-
-pub(crate) struct Pooled {
-    pub(crate) client: ClientWrapper,
-    /// The connector's generation when the opening began.
-    generation: u64,
-}
-
-/// deadpool-postgres's own manager can fail only with a driver error, which leaves no way to
-/// report a host that timed out.
-pub(crate) struct Connections {
-    connector: Arc<Connector>,
-    runtime: Handle,
-}
-
-impl managed::Manager for Connections {
-    type Type = Pooled;
-    type Error = StoreError;
-
-    async fn create(&self) -> Result<Pooled, StoreError> {
-        let connector = Arc::clone(&self.connector);
-        // A socket belongs to the runtime that opened it, and a worker's runtime may stop first.
-        let opening = self.runtime.spawn(async move {
-            let generation = connector.generation();
-            let (client, connection) = connector.connect().await?;
-            let driver = tokio::spawn(async { connection.await.unwrap_or(()) });
-            let client = ClientWrapper::new(client, driver);
-            Ok(Pooled { client, generation })
-        });
-        let opened = opening.await;
-        opened.map_err(|error| StoreError::Unavailable(error.to_string()))?
-    }
-
-    async fn recycle(&self, pooled: &mut Pooled, _: &Metrics) -> RecycleResult<StoreError> {
-        match pooled.client.is_closed() || pooled.generation != self.connector.generation() {
-            true => Err(RecycleError::message("the connection is closed or retired")),
-            false => Ok(()),
-        }
     }
 }

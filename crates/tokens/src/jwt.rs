@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use crate::random;
+use crate::base64url;
 
 /// The longest JWT that is read.
 #[doc(hidden)]
@@ -136,5 +136,5 @@ impl Claims {
 }
 
 fn json<T: DeserializeOwned>(part: &str) -> Option<T> {
-    serde_json::from_slice(&random::decode(part)?).ok()
+    serde_json::from_slice(&base64url::decode(part)?).ok()
 }

@@ -4,7 +4,7 @@ use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{Algorithm, DecodingKey};
 use serde_json::Value;
 
-use crate::{Claims, InvalidJwt, UnverifiedJwt, random};
+use crate::{Claims, InvalidJwt, UnverifiedJwt, base64url};
 
 /// Asymmetric only. `Ed25519` is RFC 9864's name for EdDSA on that curve.
 pub const ACCEPTED_ALGORITHMS: [&str; 10] = [
@@ -91,7 +91,7 @@ impl PublicKey {
             ("EC", Some("P-256")) => vec![ES256],
             ("EC", Some("P-384")) => vec![ES384],
             ("OKP", Some("Ed25519")) => vec![EdDSA],
-            ("RSA", _) if (256..=1025).contains(&random::decode(text("n")?)?.len()) => {
+            ("RSA", _) if (256..=1025).contains(&base64url::decode(text("n")?)?.len()) => {
                 vec![RS256, RS384, RS512, PS256, PS384, PS512]
             }
             _ => return None,

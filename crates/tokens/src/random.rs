@@ -6,7 +6,6 @@ use std::cell::RefCell;
 pub use crate::base64url::{decode, encode};
 pub use crate::digest::{derive, same, sha256};
 
-
 /// Bytes from the system's generator.
 #[allow(
     clippy::expect_used,
@@ -41,8 +40,3 @@ pub fn token_id() -> String {
         encode(drawn.pop().unwrap_or_else(bytes))
     })
 }
-
-
-
-
-

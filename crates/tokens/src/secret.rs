@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use scopemint_resolver::SecretHash;
 
-use crate::random;
+use crate::{base64url, digest, random};
 
 /// The longest secret that is hashed. SHA-crypt's cost grows with the length.
 pub const MAX_SECRET_BYTES: usize = 1024;
@@ -30,7 +30,7 @@ pub fn generate() -> (String, SecretHash) {
 
 /// SHA-256: right for a random secret, and for one whose hash never leaves memory.
 pub fn fast_hash(secret: &str) -> SecretHash {
-    let digest = random::encode(random::sha256(secret));
+    let digest = base64url::encode(digest::sha256(secret));
     SecretHash(format!("{SHA256_TAG}{digest}"))
 }
 
@@ -66,8 +66,8 @@ pub(crate) fn slow_hash(secret: &str) -> Option<SecretHash> {
 pub(crate) fn verify_fast(hash: &SecretHash, secret: &str) -> Option<bool> {
     let digest = hash.0.strip_prefix(SHA256_TAG)?;
     let mut encoded = [0; 43];
-    let written = URL_SAFE_NO_PAD.encode_slice(random::sha256(secret), &mut encoded);
-    Some(written.is_ok() && random::same(digest, encoded))
+    let written = URL_SAFE_NO_PAD.encode_slice(digest::sha256(secret), &mut encoded);
+    Some(written.is_ok() && digest::same(digest, encoded))
 }
 
 /// The part of `secret` that `hash` depends on: bcrypt reads only the first 72 bytes.
@@ -107,7 +107,7 @@ impl Scheme {
             _ if hash.len() > 512 || !hash.bytes().all(|byte| byte.is_ascii_graphic()) => {
                 Err("a hash has at most 512 ASCII characters, and no spaces".into())
             }
-            ["", "sha256", digest] if random::decode(digest).is_some_and(|d| d.len() == 32) => {
+            ["", "sha256", digest] if base64url::decode(digest).is_some_and(|d| d.len() == 32) => {
                 Ok(Self::Sha256)
             }
             ["", "argon2id" | "argon2i" | "argon2d", ..] => Self::argon2(hash),

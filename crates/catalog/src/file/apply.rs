@@ -11,8 +11,6 @@ use crate::CatalogAdmin;
 /// Rows in one statement.
 const BATCH: usize = 5000;
 
-
-
 impl CatalogAdmin {
     /// Returns what was changed, or would be. `progress` gets the rows written and their total.
     pub async fn apply(

@@ -186,7 +186,7 @@ impl ClientEntry {
         [primary, secondary]: Pair<Verifier>,
         old: Option<&Credentials>,
     ) -> Result<Credentials, Invalid> {
-        const MEND: &str = "give it a secret, secret_file, secret_hash, jwks or jwks_uri, or export with --with-secret-hashes";
+        const HINT: &str = "give it a secret, secret_file, secret_hash, jwks or jwks_uri, or export with --with-secret-hashes";
         let old_secondary = old.and_then(|old| old.secondary.clone());
         let kept_secondary = old_secondary.clone().filter(|_| primary.is_none());
         let primary = primary.or(old.map(|old| old.primary.clone()));
@@ -196,7 +196,7 @@ impl ClientEntry {
         if self.public == Some(false) && credentials.primary == Verifier::None {
             return Err(Invalid::new(
                 "public",
-                format!("the client is not public, and has no credential; {MEND}"),
+                format!("the client is not public, and has no credential; {HINT}"),
             ));
         }
         credentials.secondary = match (
@@ -211,7 +211,7 @@ impl ClientEntry {
             (Some(_), None) => {
                 return Err(Invalid::new(
                     "secondary",
-                    format!("it has no credential; {MEND}"),
+                    format!("it has no credential; {HINT}"),
                 ));
             }
         };

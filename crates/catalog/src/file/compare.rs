@@ -6,10 +6,10 @@ use scopemint_resolver::validation::{Invalid, quote};
 use scopemint_resolver::{Client, ClientKind, Definition, Resolver, Verifier};
 use scopemint_store::{RetiredName, Snapshot};
 
+use super::apply_options::ApplyOptions;
 use super::catalog_file::describe;
 use super::client_entry::Pair;
 use super::credentials::keep_newer;
-use super::apply_options::ApplyOptions;
 use super::{CatalogFile, Plan};
 use crate::checks::{StoredNames, check_database_client, check_scope};
 

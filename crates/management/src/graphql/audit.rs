@@ -4,7 +4,7 @@ use async_graphql::{Context, ID, Object, SimpleObject};
 use scopemint_store::AuditFilter;
 use serde_json::Value;
 
-use super::context::{admin};
+use super::context::admin;
 use super::paging::{self, Page, connection};
 use crate::{ApiError, Long};
 

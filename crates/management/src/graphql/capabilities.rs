@@ -104,7 +104,12 @@ pub(super) fn set_grant_types(
     match refresh_token {
         MaybeUndefined::Value(given) => {
             client.refresh_token_ttl = Some(given.refresh_token_ttl.seconds("refresh_token")?);
-            set(&mut client.grant_ttl, given.refresh_token_max_rolling_lifetime, None, "refresh_token")?;
+            set(
+                &mut client.grant_ttl,
+                given.refresh_token_max_rolling_lifetime,
+                None,
+                "refresh_token",
+            )?;
         }
         MaybeUndefined::Null => (client.refresh_token_ttl, client.grant_ttl) = (None, None),
         MaybeUndefined::Undefined => {}

@@ -5,8 +5,8 @@ use scopemint_resolver::validation::quote;
 use scopemint_resolver::{Client, ClientStatus};
 
 use super::capabilities::{CapabilitiesInput, RefreshTokenInput, set_grant_types};
-use super::fields::{PlainClientInput, set_or};
 use super::credentials::ClientAuthenticationInput;
+use super::fields::{PlainClientInput, set_or};
 use crate::error::bad_input;
 use crate::{ApiError, Object};
 
@@ -53,11 +53,6 @@ pub(super) struct SharedFields {
     properties: MaybeUndefined<Object>,
 }
 
-
-
-
-
-
 impl SharedFields {
     /// Applies all but `client_authentication`, which is hashed before the edit begins.
     pub(super) fn apply(
@@ -66,7 +61,11 @@ impl SharedFields {
         client: &mut Client,
     ) -> Result<(), ApiError> {
         set_or(&mut client.name, self.name, client.id.clone());
-        set_or(&mut client.status, self.status.map_value(Into::into), ClientStatus::Active);
+        set_or(
+            &mut client.status,
+            self.status.map_value(Into::into),
+            ClientStatus::Active,
+        );
         let properties = self.properties.map_value(|object| object.0);
         set_or(&mut client.properties, properties, Default::default());
         self.plain.apply(client)?;
@@ -99,8 +98,6 @@ pub(super) fn add_and_remove(
     }
     Ok(())
 }
-
-
 
 /// Whether a client can get tokens.
 #[derive(Clone, Copy, PartialEq, Eq, Enum)]

@@ -10,12 +10,12 @@ use super::client_fields::{
     DatabaseClientCreateFields, DatabaseClientStatus, DatabaseClientUpdateFields, add_and_remove,
 };
 use super::clients::DatabaseClient;
-use super::credentials::CredentialChange;
 use super::context::{Payload, mutate};
-use super::meta::{check_version};
-use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered};
+use super::credentials::CredentialChange;
+use super::meta::check_version;
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
+use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered};
 
 /// The input of `createDatabaseClient`.
 #[derive(InputObject)]
@@ -142,7 +142,8 @@ impl ClientMutations {
             }
             let credentials = std::mem::take(&mut fields.shared.client_authentication);
             let credentials = CredentialChange::prepare(admin, credentials, false).await?;
-            let only_adds = fields.shared.plain.scopes.is_undefined() && fields.add_scopes.is_some();
+            let only_adds =
+                fields.shared.plain.scopes.is_undefined() && fields.add_scopes.is_some();
             let (add, remove) = (
                 fields.add_scopes.unwrap_or_default(),
                 fields.remove_scopes.unwrap_or_default(),

@@ -10,14 +10,13 @@ use tokio::sync::OnceCell;
 
 use super::capabilities::{Capabilities, RefreshTokenSettings};
 use super::client_fields::DatabaseClientStatus;
-use super::fields::PlainClientFields;
+use super::context::admin;
 use super::credentials::ClientAuthentication;
+use super::fields::PlainClientFields;
+use super::meta::Meta;
 use super::paging::{self, Page, connection};
-use super::meta::{Meta};
-use super::context::{admin};
-use super::{scopes};
+use super::scopes;
 use crate::{Admin, ApiError};
-
 
 /// A client that is stored in PostgreSQL. No field shows a secret or its hash.
 #[derive(SimpleObject)]
@@ -233,4 +232,3 @@ impl DatabaseClient {
         warnings
     }
 }
-

@@ -2,7 +2,7 @@
 
 use async_graphql::{Context, ID, Object, SimpleObject};
 
-use super::context::{admin};
+use super::context::admin;
 use super::scopes::ScopeFields;
 use crate::caller::Caller;
 use crate::{ApiError, ExplainScopesInput, Explanation};

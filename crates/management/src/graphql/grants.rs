@@ -3,8 +3,8 @@
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_store::{GrantFilter, Uuid};
 
-use super::paging::{self, Page, connection};
 use super::context::{Payload, admin, mutate};
+use super::paging::{self, Page, connection};
 use crate::error::bad_input;
 use crate::{ApiError, ErrorCode, Long};
 

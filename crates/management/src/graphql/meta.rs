@@ -33,7 +33,10 @@ impl Meta {
     }
 }
 
-pub(super) fn check_version(meta: scopemint_store::Meta, expected: Option<Long>) -> Result<(), ApiError> {
+pub(super) fn check_version(
+    meta: scopemint_store::Meta,
+    expected: Option<Long>,
+) -> Result<(), ApiError> {
     match expected.filter(|expected| expected.0 != meta.version) {
         Some(Long(stale)) => {
             let cause = format!(

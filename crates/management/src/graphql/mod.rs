@@ -4,15 +4,15 @@ mod answer_size;
 mod audit;
 mod capabilities;
 mod client_fields;
-mod context;
-mod fields;
-mod meta;
 mod client_mutations;
 mod clients;
 mod configuration;
+mod context;
 mod credentials;
+mod fields;
 mod grants;
 pub(crate) mod limits;
+mod meta;
 mod paging;
 mod prepare;
 mod retired_names;
@@ -23,11 +23,9 @@ mod source;
 
 use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, Schema, SchemaBuilder};
 
-
 pub(crate) use self::prepare::prepare;
 
 pub(crate) type Api = Schema<Query, Mutation, EmptySubscription>;
-
 
 /// Reads. They need `scopemint:read` or `scopemint:admin`.
 #[derive(Default, MergedObject)]
@@ -64,11 +62,3 @@ pub(crate) fn builder() -> SchemaBuilder<Query, Mutation, EmptySubscription> {
         .limit_complexity(limits::MAX_COMPLEXITY)
         .limit_recursive_depth(source::MAX_NESTING)
 }
-
-
-
-
-
-
-
-

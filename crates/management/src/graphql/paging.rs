@@ -3,7 +3,7 @@
 
 use async_graphql::SimpleObject;
 use scopemint_resolver::validation::check_text;
-use scopemint_tokens::random;
+use scopemint_tokens::base64url;
 
 use crate::ApiError;
 use crate::error::bad_input;
@@ -41,7 +41,7 @@ impl Page {
             return Err(bad_input("first", format!("must be 0 to {MAX_SIZE}")));
         }
         let key = |cursor: String| {
-            let text = String::from_utf8(random::decode(&cursor)?).ok()?;
+            let text = String::from_utf8(base64url::decode(&cursor)?).ok()?;
             check_text(&text, MAX_FILTER_BYTES).ok()?;
             text.strip_prefix(kind).map(str::to_owned)
         };
@@ -75,7 +75,7 @@ impl Page {
     ) -> (Vec<(String, R)>, PageInfo) {
         let has_next_page = rows.len() > self.size;
         rows.truncate(self.size);
-        let cursor = |row: &R| random::encode(format!("{}{}", self.kind, key(row)));
+        let cursor = |row: &R| base64url::encode(format!("{}{}", self.kind, key(row)));
         let info = PageInfo {
             end_cursor: rows.last().map(cursor),
             has_next_page,

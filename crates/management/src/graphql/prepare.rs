@@ -13,7 +13,7 @@ use async_graphql::parser::types::{
 use async_graphql::{Name, Positioned, Request, Variables};
 use async_graphql_value::{ConstValue, Value};
 
-use super::{limits};
+use super::limits;
 
 type Fragments = HashMap<Name, Positioned<FragmentDefinition>>;
 

@@ -3,8 +3,8 @@
 use async_graphql::{Context, InputObject, Object, SimpleObject};
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text};
 
-use super::paging::{self, Page, connection};
 use super::context::{Payload, admin, mutate};
+use super::paging::{self, Page, connection};
 use crate::{ApiError, ErrorCode};
 
 /// The name of a deleted scope that a prefix scope covers. It is refused, so that the prefix

@@ -5,13 +5,13 @@ use scopemint_resolver::Definition;
 use scopemint_resolver::validation::quote;
 use scopemint_store::{Edit, ScopeRecord, StoreError};
 
-use super::fields::DatabaseScopeUpdateFields;
-use super::scopes::DatabaseScope;
 use super::context::{Payload, mutate};
-use super::meta::{check_version};
-use scopemint_catalog::checks::check_scope;
+use super::fields::DatabaseScopeUpdateFields;
+use super::meta::check_version;
+use super::scopes::DatabaseScope;
 use crate::error::first_fault;
 use crate::{ApiError, ErrorCode, Long};
+use scopemint_catalog::checks::check_scope;
 
 /// A new scope. Null is the same as omitted.
 #[derive(InputObject)]
@@ -21,7 +21,6 @@ struct DatabaseScopeCreateFields {
     #[graphql(flatten)]
     fields: DatabaseScopeUpdateFields,
 }
-
 
 /// The input of `createDatabaseScope`.
 #[derive(InputObject)]
@@ -145,7 +144,6 @@ impl ScopeMutations {
         .await
     }
 }
-
 
 async fn find(edit: &mut Edit<'_>, id: &ID) -> Result<ScopeRecord, ApiError> {
     let id = id.parse().map_err(|_| not_found())?;

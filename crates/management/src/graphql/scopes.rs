@@ -5,12 +5,11 @@ use scopemint_resolver::Definition;
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text, dangling_references};
 use scopemint_store::ScopeRecord;
 
-use super::paging::{self, Page, connection};
-use super::meta::{Meta};
-use super::context::{admin};
+use super::context::admin;
 use super::fields::PlainScopeFields;
+use super::meta::Meta;
+use super::paging::{self, Page, connection};
 use crate::{Admin, ApiError};
-
 
 /// The fields of a scope's definition.
 #[derive(SimpleObject)]
@@ -24,7 +23,10 @@ pub(super) struct ScopeFields {
 
 impl From<Definition> for ScopeFields {
     fn from(scope: Definition) -> Self {
-        Self { plain: PlainScopeFields::of(&scope), name: scope.name }
+        Self {
+            plain: PlainScopeFields::of(&scope),
+            name: scope.name,
+        }
     }
 }
 
@@ -141,4 +143,3 @@ impl DatabaseScope {
         }
     }
 }
-

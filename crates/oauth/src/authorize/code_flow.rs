@@ -5,7 +5,7 @@ use std::sync::Arc;
 use actix_web::HttpResponse;
 use scopemint_resolver::KnownClient;
 use scopemint_store::NewGrant;
-use scopemint_tokens::random;
+use scopemint_tokens::{digest, random};
 use serde::{Deserialize, Serialize};
 
 use super::flow::Flow;
@@ -47,17 +47,28 @@ impl CodeFlow {
     ) -> Result<(Self, Arc<KnownClient>), Refusal> {
         let (server, flow) = (visit.server, Self::resume(visit, form).await?);
         let asked = &flow.purpose;
-        let client = server.traced_client(&asked.client_id, &mut visit.trace).await?;
+        let client = server
+            .traced_client(&asked.client_id, &mut visit.trace)
+            .await?;
         if asked.client_instance.is_some() && asked.client_instance != client.instance {
             return Err(Refusal::Flow("flow_unknown"));
         }
         let redirect_uri = choose_redirect_uri(&client, Some(&asked.terms.redirect_uri))?;
-        visit.return_address = Some(ReturnAddress::new(server, &client, redirect_uri, asked.state.clone()));
+        visit.return_address = Some(ReturnAddress::new(
+            server,
+            &client,
+            redirect_uri,
+            asked.state.clone(),
+        ));
         Ok((flow, client))
     }
 
     /// Ends the flow with a code for what is left in `offer`.
-    pub(super) async fn grant(&self, visit: &mut Visit<'_>, offer: &Offer) -> Result<HttpResponse, Refusal> {
+    pub(super) async fn grant(
+        &self,
+        visit: &mut Visit<'_>,
+        offer: &Offer,
+    ) -> Result<HttpResponse, Refusal> {
         let (server, asked, code) = (visit.server, &self.purpose, random::token());
         let grant = NewGrant {
             client_id: &asked.client_id,
@@ -65,7 +76,7 @@ impl CodeFlow {
             held: &offer.held,
             resources: &asked.resources,
             refreshable: offer.is_refreshable(),
-            code_hash: &random::sha256(&code),
+            code_hash: &digest::sha256(&code),
             code_terms: &serde_json::to_string(&asked.terms).unwrap_or_default(),
             expires_at: server.clock.now() + CODE_TTL,
         };

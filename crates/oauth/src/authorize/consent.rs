@@ -40,7 +40,10 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
             // The user has seen where it leads, and has clicked.
             address.is_trusted = true;
         }
-        let denied = Refusal::Authorization(ErrorCode::AccessDenied, "the user did not allow the request");
+        let denied = Refusal::Authorization(
+            ErrorCode::AccessDenied,
+            "the user did not allow the request",
+        );
         return Err(flow.refuse(visit, denied).await);
     }
     flow.grant(visit, &offer).await

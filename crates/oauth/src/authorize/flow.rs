@@ -7,7 +7,7 @@ use actix_web::cookie::Cookie;
 use actix_web::http::Method;
 use actix_web::http::header::COOKIE;
 use scopemint_resolver::User;
-use scopemint_tokens::random;
+use scopemint_tokens::{base64url, digest, random};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -52,14 +52,27 @@ struct Row<S, P> {
 
 impl<P: Serialize + DeserializeOwned> Flow<P> {
     pub(super) fn new(sign_in: SignInTerms, purpose: P) -> Self {
-        Self { handle: random::token(), secret: random::token(), sign_in, purpose, stored: String::new() }
+        Self {
+            handle: random::token(),
+            secret: random::token(),
+            sign_in,
+            purpose,
+            stored: String::new(),
+        }
     }
 
     /// Stores it and sets its cookie. It ends early with the grants of the client `client_id`.
-    pub(super) async fn begin(&self, visit: &mut Visit<'_>, client_id: Option<&str>) -> Result<(), Refusal> {
+    pub(super) async fn begin(
+        &self,
+        visit: &mut Visit<'_>,
+        client_id: Option<&str>,
+    ) -> Result<(), Refusal> {
         let (server, row) = (visit.server, self.to_row());
         let expiry = server.clock.now() + FLOW_TTL;
-        server.store.start_flow_of(client_id, &self.hash(), &row, expiry).await?;
+        server
+            .store
+            .start_flow_of(client_id, &self.hash(), &row, expiry)
+            .await?;
         visit.cookie = Some(cookie(server, &self.handle, &self.secret, FLOW_TTL));
         Ok(())
     }
@@ -68,7 +81,10 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
     /// carry the flow's CSRF token.
     pub(super) async fn resume(visit: &Visit<'_>, form: &Form<'_>) -> Result<Self, Refusal> {
         let (server, handle) = (visit.server, form.require("state")?);
-        let stored = server.store.flow(&random::sha256(handle), server.clock.now()).await?;
+        let stored = server
+            .store
+            .flow(&digest::sha256(handle), server.clock.now())
+            .await?;
         let stored = stored.ok_or(Refusal::Flow("flow_unknown"))?;
         let row: Row<SignInTerms, P> =
             serde_json::from_str(&stored).map_err(|_| Refusal::Flow("flow_unknown"))?;
@@ -79,34 +95,44 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
         let pairs = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
         let mut cookies = pairs.filter_map(|pair| Cookie::parse(str::from_utf8(pair).ok()?).ok());
         let name = cookie_name(server, handle);
-        let ours = cookies.find(|c| c.name() == name && random::same(browser_hash(c.value()), &row.browser_hash));
+        let ours = cookies
+            .find(|c| c.name() == name && digest::same(browser_hash(c.value()), &row.browser_hash));
         let flow = Self {
             handle: handle.to_owned(),
-            secret: ours.ok_or(Refusal::Flow("flow_of_other_browser"))?.value().to_owned(),
+            secret: ours
+                .ok_or(Refusal::Flow("flow_of_other_browser"))?
+                .value()
+                .to_owned(),
             sign_in: row.sign_in,
             purpose: row.purpose,
             stored,
         };
         let is_posted = visit.request.method() == Method::POST;
-        if is_posted && !random::same(form.get("csrf").unwrap_or(""), flow.csrf_token()) {
+        if is_posted && !digest::same(form.get("csrf").unwrap_or(""), flow.csrf_token()) {
             return Err(Refusal::Flow("wrong_csrf_token"));
         }
         Ok(flow)
     }
 
     pub(super) fn csrf_token(&self) -> String {
-        random::derive(&self.secret, "csrf")
+        digest::derive(&self.secret, "csrf")
     }
 
     pub(super) fn attempt(&self, server: &OAuth) -> Attempt<'_> {
-        Attempt { callback: server.issuer.endpoint("/oauth/callback"), browser_secret: &self.secret }
+        Attempt {
+            callback: server.issuer.endpoint("/oauth/callback"),
+            browser_secret: &self.secret,
+        }
     }
 
     /// Stores its purpose as it is now, unless another request has changed the row. From here on,
     /// revoking the grants of `user` ends the flow.
     pub(super) async fn save(&mut self, visit: &mut Visit<'_>, user: &User) -> Result<(), Refusal> {
         let (store, next) = (&visit.server.store, self.to_row());
-        if !store.advance_flow_of(Some(user.subject()), &self.hash(), &self.stored, &next).await? {
+        if !store
+            .advance_flow_of(Some(user.subject()), &self.hash(), &self.stored, &next)
+            .await?
+        {
             return Err(visit.overtaken());
         }
         self.stored = next;
@@ -127,17 +153,21 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
 
     /// The key of its row.
     pub(super) fn hash(&self) -> [u8; 32] {
-        random::sha256(&self.handle)
+        digest::sha256(&self.handle)
     }
 
     fn to_row(&self) -> String {
-        let row = Row { browser_hash: browser_hash(&self.secret), sign_in: &self.sign_in, purpose: &self.purpose };
+        let row = Row {
+            browser_hash: browser_hash(&self.secret),
+            sign_in: &self.sign_in,
+            purpose: &self.purpose,
+        };
         serde_json::to_string(&row).unwrap_or_default()
     }
 }
 
 fn browser_hash(secret: &str) -> String {
-    random::encode(random::sha256(secret))
+    base64url::encode(digest::sha256(secret))
 }
 
 fn is_https(server: &OAuth) -> bool {
@@ -149,7 +179,7 @@ fn cookie_name(server: &OAuth, handle: &str) -> String {
     let prefix = if is_https(server) { "__Host-" } else { "" };
     format!(
         "{prefix}scopemint-{}",
-        random::encode(&random::sha256(handle)[..9])
+        base64url::encode(&digest::sha256(handle)[..9])
     )
 }
 

@@ -18,7 +18,6 @@ use self::visit::Visit;
 use crate::refusal::Refusal;
 use crate::{OAuth, answer};
 
-
 /// `/oauth/authorize`
 pub(crate) async fn start(
     server: Data<OAuth>,
@@ -52,10 +51,6 @@ pub(crate) async fn decide(
     finish(visit, outcome)
 }
 
-
-
-
-
 fn finish(visit: Visit<'_>, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
     let mut response = outcome.unwrap_or_else(|refusal| refuse(&visit, &refusal));
     if let Some(cookie) = visit.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
@@ -67,11 +62,17 @@ fn finish(visit: Visit<'_>, outcome: Result<HttpResponse, Refusal>) -> HttpRespo
 }
 
 fn refuse(visit: &Visit<'_>, refusal: &Refusal) -> HttpResponse {
-    visit.server.metrics.refusal("authorize", refusal, &visit.trace);
+    visit
+        .server
+        .metrics
+        .refusal("authorize", refusal, &visit.trace);
     let Some(address) = &visit.return_address else {
         return pages::error(refusal, None);
     };
-    let error = [("error", refusal.code().as_str()), ("error_description", &refusal.description())];
+    let error = [
+        ("error", refusal.code().as_str()),
+        ("error_description", &refusal.description()),
+    ];
     let url = address.url(visit.server, &error);
     match address.is_trusted {
         true => answer::redirect(&url),

@@ -9,7 +9,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use scopemint_resolver::validation::is_loopback;
 use scopemint_resolver::{Client, ClientKind};
-use scopemint_tokens::random;
+use scopemint_tokens::digest;
 use url::Url;
 
 use super::code_flow::CodeFlow;
@@ -22,7 +22,7 @@ const STYLE: &str = include_str!("../../templates/page.css");
 /// There is no `form-action`: browsers apply it to every redirect after a form, so it would block
 /// the way back to the client, and wherever the client sends the user next.
 static POLICY: LazyLock<String> = LazyLock::new(|| {
-    let style = STANDARD.encode(random::sha256(STYLE));
+    let style = STANDARD.encode(digest::sha256(STYLE));
     format!(
         "default-src 'none'; style-src 'sha256-{style}'; base-uri 'none'; frame-ancestors 'none'"
     )
@@ -92,7 +92,12 @@ pub(super) fn sign_in(
     )
 }
 
-pub(super) fn consent(server: &OAuth, flow: &CodeFlow, client: &Client, offer: &Offer) -> HttpResponse {
+pub(super) fn consent(
+    server: &OAuth,
+    flow: &CodeFlow,
+    client: &Client,
+    offer: &Offer,
+) -> HttpResponse {
     let id = Url::parse(&client.id)
         .ok()
         .filter(|_| client.kind == ClientKind::Ephemeral);

@@ -5,7 +5,7 @@ use actix_web::web::Payload;
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::MAX_AUTHORIZED_SCOPE_BYTES;
 use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
-use scopemint_tokens::random;
+use scopemint_tokens::base64url;
 
 use super::code_flow::{Authorization, CodeFlow};
 use super::flow::SignInTerms;
@@ -26,7 +26,9 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     let (server, parameters) = (visit.server, visit.parameters(body).await?);
     let form = Form::lenient(&parameters)?;
     form.refuse_repeats(|name| matches!(name, "client_id" | "redirect_uri"))?;
-    let client = server.traced_client(form.require("client_id")?, &mut visit.trace).await?;
+    let client = server
+        .traced_client(form.require("client_id")?, &mut visit.trace)
+        .await?;
     let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
     let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
     visit.trace.grant_type = Some(GrantType::AuthorizationCode);
@@ -127,7 +129,6 @@ fn hinted_subject(server: &OAuth, form: &Form<'_>) -> Result<Option<String>, Ref
     Ok(Some(claims.text("sub").unwrap_or("").to_owned()))
 }
 
-
 fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
     for (name, code) in [
         ("request", ErrorCode::RequestNotSupported),
@@ -155,7 +156,7 @@ fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
 fn code_challenge<'a>(form: &'a Form<'_>) -> Result<&'a str, Refusal> {
     let challenge = form.get("code_challenge");
     let challenge =
-        challenge.filter(|c| random::decode(c).is_some_and(|digest| digest.len() == 32));
+        challenge.filter(|c| base64url::decode(c).is_some_and(|digest| digest.len() == 32));
     match (challenge, form.get("code_challenge_method")) {
         (Some(challenge), Some("S256")) => Ok(challenge),
         _ => Err(Refusal::malformed(

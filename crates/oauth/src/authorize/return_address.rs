@@ -18,7 +18,12 @@ pub(super) struct ReturnAddress {
 
 impl ReturnAddress {
     /// `redirect_uri` must be one of the client's own.
-    pub(super) fn new(server: &OAuth, client: &KnownClient, redirect_uri: &str, state: Option<String>) -> Self {
+    pub(super) fn new(
+        server: &OAuth,
+        client: &KnownClient,
+        redirect_uri: &str,
+        state: Option<String>,
+    ) -> Self {
         let is_local =
             Url::parse(redirect_uri).is_ok_and(|url| url.scheme() == "http" && is_loopback(&url));
         Self {
@@ -35,7 +40,11 @@ impl ReturnAddress {
             .extend_pairs(self.state.as_ref().map(|state| ("state", state)))
             .append_pair("iss", server.issuer.url())
             .finish();
-        let joint = if self.redirect_uri.contains('?') { '&' } else { '?' };
+        let joint = if self.redirect_uri.contains('?') {
+            '&'
+        } else {
+            '?'
+        };
         format!("{}{joint}{query}", self.redirect_uri)
     }
 }

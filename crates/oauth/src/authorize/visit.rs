@@ -21,14 +21,22 @@ pub(super) struct Visit<'a> {
 
 impl<'a> Visit<'a> {
     pub(super) fn new(server: &'a OAuth, request: &'a HttpRequest) -> Self {
-        Self { server, request, trace: Trace::default(), return_address: None, cookie: None }
+        Self {
+            server,
+            request,
+            trace: Trace::default(),
+            return_address: None,
+            cookie: None,
+        }
     }
 
     /// The query of a GET, or the body of a POST.
     pub(super) async fn parameters(&self, body: Payload) -> Result<Bytes, Refusal> {
         match *self.request.method() {
             Method::GET => Ok(self.request.query_string().to_owned().into()),
-            Method::POST => http::form_body(self.server, self.request, body, http::MAX_BODY_BYTES).await,
+            Method::POST => {
+                http::form_body(self.server, self.request, body, http::MAX_BODY_BYTES).await
+            }
             _ => Err(Refusal::Method("GET, POST")),
         }
     }

@@ -7,14 +7,14 @@ use std::time::Duration;
 use arc_swap::ArcSwapOption;
 use reqwest::header::ACCEPT;
 use reqwest::{Client, RequestBuilder};
+use scopemint_outbound::{Trust, describe, read_body};
 use scopemint_remote::{
     CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, Reach, RemoteKeys, SystemLookup,
 };
-use scopemint_outbound::{Trust, describe, read_body};
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::{check_service_url, quote};
 use scopemint_resolver::{Clock, Flights, User};
-use scopemint_tokens::{InvalidJwt, UnverifiedJwt, random};
+use scopemint_tokens::{InvalidJwt, UnverifiedJwt, base64url, digest};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -94,11 +94,11 @@ pub(crate) struct Attempt<'a> {
 
 impl Attempt<'_> {
     fn nonce(&self) -> String {
-        random::derive(self.browser_secret, "nonce")
+        digest::derive(self.browser_secret, "nonce")
     }
 
     fn verifier(&self) -> String {
-        random::derive(self.browser_secret, "code_verifier")
+        digest::derive(self.browser_secret, "code_verifier")
     }
 }
 
@@ -148,7 +148,7 @@ impl Upstream {
             .append_pair("nonce", &attempt.nonce())
             .append_pair(
                 "code_challenge",
-                &random::encode(random::sha256(attempt.verifier())),
+                &base64url::encode(digest::sha256(attempt.verifier())),
             )
             .append_pair("code_challenge_method", "S256")
             .extend_pairs(hints);

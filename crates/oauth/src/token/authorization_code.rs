@@ -2,17 +2,16 @@
 
 use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Request, Stage, Verdict};
 use scopemint_store::{Grant, NewRefreshToken};
-use scopemint_tokens::random;
+use scopemint_tokens::{base64url, digest, random};
 
 use super::expiry::refresh_expiry;
-use crate::code_terms::CodeTerms;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
+use crate::code_terms::CodeTerms;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, resources};
-
 
 pub(super) async fn issue(
     server: &OAuth,
@@ -20,7 +19,7 @@ pub(super) async fn issue(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
-    let (now, code_hash) = (server.clock.now(), random::sha256(form.require("code")?));
+    let (now, code_hash) = (server.clock.now(), digest::sha256(form.require("code")?));
     let grant = server.store.grant_by_code(&code_hash).await?;
     let mut grant = grant.ok_or(Refusal::Code("code_unknown"))?;
     // Before the test for reuse, or anybody who saw a code could end its grant.
@@ -46,7 +45,7 @@ pub(super) async fn issue(
         && !resolution.verdicts.iter().any(withholds);
     let refresh_token = is_refreshable.then(random::token);
     let stored = refresh_token.as_ref().map(|token| NewRefreshToken {
-        hash: random::sha256(token),
+        hash: digest::sha256(token),
         expires_at: refresh_expiry(server, client, now, now),
     });
     grant.held.update(&resolution);
@@ -80,8 +79,8 @@ fn check_terms(
     let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
     let is_proof = (43..=128).contains(&verifier.len())
         && verifier.bytes().all(is_unreserved)
-        && random::same(
-            random::encode(random::sha256(verifier)),
+        && digest::same(
+            base64url::encode(digest::sha256(verifier)),
             &terms.code_challenge,
         );
     match is_proof {

@@ -5,8 +5,8 @@ use scopemint_resolver::{Request, Stage};
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, resources};
 
 pub(super) async fn issue(

@@ -2,11 +2,11 @@
 //! scopes, sign.
 
 mod authorization_code;
+mod batching;
 mod client_credentials;
+pub(crate) mod expiry;
 mod refresh_token;
 mod response;
-mod batching;
-pub(crate) mod expiry;
 
 use std::time::Instant;
 
@@ -16,8 +16,8 @@ use scopemint_resolver::{Denial, ExhaustiveGrantType, GrantType};
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, answer, http};
 
 pub(crate) async fn handle(
@@ -49,7 +49,9 @@ async fn issue(
     let name = form.require("grant_type")?;
     trace.grant_type = GrantType::parse(name).filter(|grant_type| server.supports(*grant_type));
     let client = authenticate(server, request, &form, trace).await?;
-    let grant_type = trace.grant_type.ok_or_else(|| Refusal::UnsupportedGrant(name.to_owned()))?;
+    let grant_type = trace
+        .grant_type
+        .ok_or_else(|| Refusal::UnsupportedGrant(name.to_owned()))?;
     if !client.may_use(grant_type) {
         return Err(Denial::GrantNotAllowed(grant_type).into());
     }

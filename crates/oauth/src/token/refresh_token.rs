@@ -2,14 +2,14 @@
 
 use scopemint_resolver::{Client, Request, Stage};
 use scopemint_store::{NewRefreshToken, RefreshToken};
-use scopemint_tokens::random;
+use scopemint_tokens::{digest, random};
 
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
-use crate::trace::Trace;
 use crate::refusal::Refusal;
+use crate::trace::Trace;
 use crate::{OAuth, resources};
 
 /// The token is used up only once the request is known to succeed.
@@ -53,15 +53,15 @@ pub(super) async fn issue(
 
     if successor.is_none() {
         let salt = random::bytes::<32>();
-        let derived = random::derive(presented, salt);
+        let derived = digest::derive(presented, salt);
         let stored = NewRefreshToken {
-            hash: random::sha256(&derived),
+            hash: digest::sha256(&derived),
             expires_at: refresh_expiry(server, client, started_at, now),
         };
         let mut grant = token.grant.clone();
 
         grant.expires_at = stored.expires_at.max(now + u64::from(granted.expires_in()));
-        let hash = random::sha256(presented);
+        let hash = digest::sha256(presented);
         successor = match server
             .store
             .rotate_refresh_token(&grant, &hash, &salt, stored, now)
@@ -80,11 +80,10 @@ pub(super) async fn issue(
     tokens.sign(server)
 }
 
-
 async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<RefreshToken, Refusal> {
     match server
         .store
-        .refresh_token(&random::sha256(presented))
+        .refresh_token(&digest::sha256(presented))
         .await?
     {
         Some(token) if token.grant.client_id == client.id => Ok(token),
@@ -109,7 +108,7 @@ async fn earlier_successor(
     let grace = u64::from(server.settings.refresh_grace);
     match &token.successor_salt {
         Some(salt) if grace > 0 && now <= used_at + grace => {
-            Ok(Some(random::derive(presented, salt)))
+            Ok(Some(digest::derive(presented, salt)))
         }
         _ => {
             server.store.revoke_grant(token.grant.id).await?;

@@ -57,7 +57,9 @@ impl Denial {
             | Self::TooLarge(_)
             | Self::OutsideGrant(_) => ErrorCode::InvalidScope,
             Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
-            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => ErrorCode::InvalidGrant,
+            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => {
+                ErrorCode::InvalidGrant
+            }
             Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
                 ErrorCode::TemporarilyUnavailable
             }

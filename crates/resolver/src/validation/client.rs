@@ -107,14 +107,14 @@ fn check_credentials(client: &Client, faults: &mut Faults) {
     const FIELD: &str = "client_authentication";
     if client.is_public() && (client.may_use(GrantType::ClientCredentials) || client.introspection)
     {
-        let mend = "client_credentials and introspection need a secret or keys; give it one";
-        faults.add(FIELD, mend);
+        let hint = "client_credentials and introspection need a secret or keys; give it one";
+        faults.add(FIELD, hint);
     }
     let secondary = client.credentials.secondary.as_ref();
     let secondary = secondary.map(|secondary| &secondary.verifier);
     if secondary.is_some_and(|verifier| client.is_public() || *verifier == Verifier::None) {
-        let mend = "a client is either public or has credentials; remove the secondary verifier";
-        faults.add(FIELD, mend);
+        let hint = "a client is either public or has credentials; remove the secondary verifier";
+        faults.add(FIELD, hint);
     }
     for verifier in secondary.into_iter().chain([&client.credentials.primary]) {
         let checked = match verifier {

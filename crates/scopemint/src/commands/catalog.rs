@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use scopemint_management::file::{self, ApplyError, ApplyOptions, CatalogFile, read_text};
+use scopemint_catalog::file::{self, ApplyError, ApplyOptions, CatalogFile, read_text};
 
 use super::{ConfigFile, output, say};
 use crate::Error;
@@ -52,7 +52,7 @@ pub(super) struct Apply {
 
 impl Export {
     pub(super) async fn run(self) -> Result<(), Error> {
-        let snapshot = self.file.open().await?.admin.snapshot().await?;
+        let snapshot = self.file.open().await?.snapshot().await?;
         let format = match self.format {
             Format::Toml => file::Format::Toml,
             Format::Json => file::Format::Json,
@@ -69,7 +69,7 @@ impl Apply {
                 eprint!("\r\x1b[K{text}");
             }
         };
-        let core = self.config.open().await?;
+        let catalog = self.config.open().await?;
         show("Reading");
         let name = self.file.display();
         let path = if self.file == Path::new("-") {
@@ -90,8 +90,7 @@ impl Apply {
         (options.dry_run, options.prune) = (self.dry_run, self.prune);
         options.restore_credentials = self.restore_credentials;
         let mut progress = |done, total| show(&format!("Writing {done} of {total}"));
-        let outcome = core
-            .admin
+        let outcome = catalog
             .apply(file.map_err(Error)?, &options, &mut progress)
             .await;
         show("");

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use scopemint_catalog::CatalogAdmin;
 use scopemint_oauth::SignIn;
 use scopemint_resolver::validation::dangling_references;
 use scopemint_store::{Feed, Store};
 
 use super::{clock, say};
-use crate::node::{Core, Node};
+use crate::node::Node;
 use crate::{Config, Error};
 
 const MAX_SCOPES_REPORTED: usize = 100;
@@ -30,9 +31,9 @@ pub(super) async fn migrate(config: &Config) -> Result<(), Error> {
 pub(super) async fn check(config: &Config) -> Result<(), Error> {
     let node = Node::new(config, &clock())?;
     let (mut faults, mut warnings) = (config.faults(), node.warnings(config));
-    let Core {
+    let CatalogAdmin {
         store, resolver, ..
-    } = &node.core;
+    } = &node.catalog;
 
     if let Some(pending) = faults.check("database.url", store.pending_migrations().await) {
         faults.check(
@@ -41,7 +42,7 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
         );
         warnings.extend(store.warnings(clock().now()).await?);
         match pending {
-            0 => warnings.extend(stranded_scopes(&node.core).await?),
+            0 => warnings.extend(stranded_scopes(&node.catalog).await?),
             _ if config.keys.database.migrate_on_start => {
                 if faults
                     .check("database.url", store.require_migratable().await)
@@ -72,11 +73,11 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
 }
 
 /// Database scopes whose claim or authorizer has left the configuration.
-async fn stranded_scopes(core: &Core) -> Result<Vec<String>, Error> {
-    let settings = core.resolver.settings();
+async fn stranded_scopes(catalog: &CatalogAdmin) -> Result<Vec<String>, Error> {
+    let settings = catalog.resolver.settings();
     let claims: Vec<_> = settings.claims.keys().map(String::as_str).collect();
     let authorizers: Vec<_> = settings.authorizers.keys().map(String::as_str).collect();
-    let scopes = core
+    let scopes = catalog
         .store
         .scopes_with_other_references(&claims, &authorizers, MAX_SCOPES_REPORTED + 1)
         .await?;

@@ -35,7 +35,7 @@ pub(super) struct Explain {
 impl Explain {
     /// A refusal that is explained is a success.
     pub(super) async fn run(self) -> Result<(), Error> {
-        let core = self.file.open().await?;
+        let catalog = self.file.open().await?;
         let request = ExplainRequest {
             client_id: self.client,
             scope: Some(self.scope.join(" ")),
@@ -44,7 +44,7 @@ impl Explain {
             grant_age: self.grant_age,
             resources: self.resource,
         };
-        let explanation = core.explain(request).await.map_err(Error::of)?;
+        let explanation = catalog.explain(request).await.map_err(Error::of)?;
         output(|out| print(&explanation, out))
     }
 }
@@ -62,12 +62,18 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
     let granted = match &explanation.outcome {
         Ok(granted) => granted,
         Err(refusal) => {
-            let (error, cause) = (refusal.code.as_str(), refusal.cause.replace(char::is_control, " "));
+            let (error, cause) = (
+                refusal.code.as_str(),
+                refusal.cause.replace(char::is_control, " "),
+            );
             return writeln!(out, "{grant_type}: refused with {error}: {cause}");
         }
     };
     let (seconds, scope) = (granted.expires_in(), granted.scope().unwrap_or(""));
-    writeln!(out, "{grant_type}: a token for {seconds} s with the scope \"{scope}\"")?;
+    writeln!(
+        out,
+        "{grant_type}: a token for {seconds} s with the scope \"{scope}\""
+    )?;
     for (name, value) in granted.claims() {
         writeln!(out, "  claim {name} = {value}")?;
     }
@@ -82,25 +88,42 @@ fn print_value(value: &ValueExplanation, out: &mut dyn Write) -> io::Result<()> 
         true => writeln!(out, "{}: granted", value.value)?,
         false => writeln!(out, "{}: not granted: {}", value.value, value.reason)?,
     }
-    let Some((verdict, scope)) = value.verdict.as_ref().and_then(|v| Some((v, v.definition.as_ref()?))) else {
+    let Some((verdict, scope)) = value
+        .verdict
+        .as_ref()
+        .and_then(|v| Some((v, v.definition.as_ref()?)))
+    else {
         return Ok(());
     };
     let mut facts = vec![scope.source().as_str()];
     facts.extend(scope.required.then_some("required"));
-    facts.extend(value.overrides_database_scope.then_some("overrides a database scope"));
+    facts.extend(
+        value
+            .overrides_database_scope
+            .then_some("overrides a database scope"),
+    );
     writeln!(out, "  definition  {} ({})", scope.name, facts.join(", "))?;
     match verdict.is_permitted() {
         true => writeln!(out, "  permission  allowed")?,
         false => writeln!(out, "  permission  not allowed")?,
     }
     for ruling in &verdict.rulings {
-        writeln!(out, "  authorizer  {}: {}", ruling.authorizer.escape_debug(), decision(ruling))?;
+        writeln!(
+            out,
+            "  authorizer  {}: {}",
+            ruling.authorizer.escape_debug(),
+            decision(ruling)
+        )?;
     }
     if let Some(seconds) = verdict.time_to_live {
         writeln!(out, "  lifetime    {seconds} s")?;
     }
     if !scope.claims.is_empty() {
-        writeln!(out, "  claims      {}", scope.claims.join(", ").escape_debug())?;
+        writeln!(
+            out,
+            "  claims      {}",
+            scope.claims.join(", ").escape_debug()
+        )?;
     }
     Ok(())
 }
@@ -110,8 +133,14 @@ fn decision(ruling: &Ruling) -> String {
         None => "none".into(),
         Some(decision) if !decision.allow => "deny".into(),
         Some(decision) => {
-            let life = decision.time_to_live.map(|seconds| format!(" for {seconds} s"));
-            let consent = if decision.require_consent { ", with consent" } else { "" };
+            let life = decision
+                .time_to_live
+                .map(|seconds| format!(" for {seconds} s"));
+            let consent = if decision.require_consent {
+                ", with consent"
+            } else {
+                ""
+            };
             format!("allow{}{consent}", life.unwrap_or_default())
         }
     }

@@ -13,9 +13,10 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{Args, Parser, Subcommand};
+use scopemint_catalog::CatalogAdmin;
 use scopemint_resolver::{Clock, SystemClock};
 
-use crate::node::Core;
+use crate::node::open_catalog;
 use crate::{Config, Error};
 
 /// An OAuth token endpoint whose scopes live in PostgreSQL and change with no restart.
@@ -96,12 +97,12 @@ impl ConfigFile {
     }
 
     /// For a command that works on a migrated database.
-    async fn open(&self) -> Result<Core, Error> {
+    async fn open(&self) -> Result<CatalogAdmin, Error> {
         let config = self.load()?;
-        let core = Core::new(&config, &clock())?;
-        let migrated = core.store.require_migrated().await;
+        let catalog = open_catalog(&config, &clock())?;
+        let migrated = catalog.store.require_migrated().await;
         migrated.map_err(|error| Error(config.describe("database.url", error)))?;
-        Ok(core)
+        Ok(catalog)
     }
 }
 

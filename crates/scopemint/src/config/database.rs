@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use scopemint_management::file::read_secret;
+use scopemint_catalog::file::read_secret;
 use scopemint_store::{Store, StoreSettings};
 
 use super::{Config, Faults};
@@ -18,8 +18,8 @@ impl Config {
                 faults.check("database.url_file", read_secret(&self.base().join(file)))
             }
             (None, None) => {
-                let mend = "set it, such as postgres://scopemint@localhost/scopemint, or SCOPEMINT_DATABASE__URL";
-                faults.check("database.url", Err(mend))
+                let hint = "set it, such as postgres://scopemint@localhost/scopemint, or SCOPEMINT_DATABASE__URL";
+                faults.check("database.url", Err(hint))
             }
         };
         let seconds = |seconds: u32| Duration::from_secs(seconds.into());
@@ -31,13 +31,10 @@ impl Config {
         settings.pool_timeout = seconds(database.pool_timeout);
         settings.statement_timeout = seconds(database.statement_timeout);
         settings.edit_timeout = seconds(database.edit_timeout);
-        let report = |error: String| {
-            let (key, cause) = error.split_once(": ").unwrap_or(("url", &error));
-            faults.add(&format!("database.{key}"), cause);
-        };
-        Store::new(settings)
-            .map_err(|error| error.to_string())
-            .map_err(report)
-            .ok()
+        if let Err(fault) = settings.check() {
+            faults.within("database", [fault]);
+            return None;
+        }
+        faults.check("database.url", Store::new(settings))
     }
 }

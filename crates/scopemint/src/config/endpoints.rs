@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use scopemint_ephemeral::{
-    CachePolicy, Documents, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup,
-};
-use scopemint_management::file::{read_secret, read_text};
+use scopemint_catalog::file::{read_secret, read_text};
+use scopemint_ephemeral::Documents;
 use scopemint_oauth::{SignIn, Upstream, UpstreamSettings};
 use scopemint_outbound::Trust;
+use scopemint_remote::{CachePolicy, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup};
 use scopemint_resolver::validation::{check_service_url, is_loopback};
 use scopemint_resolver::{Clock, GrantType, OPENID};
 use scopemint_tokens::chosen_secret::refuse_placeholder;
@@ -69,8 +68,8 @@ impl Config {
         let has_users = self.keys.sign_in.is_some()
             && config.grant_types.contains(&GrantType::AuthorizationCode);
         if !has_users && !config.grant_types.contains(&GrantType::ClientCredentials) {
-            let mend = "no grant here can be used: list client_credentials, or authorization_code with a [sign_in]";
-            faults.add("ephemeral_clients.grant_types", mend);
+            let hint = "no grant here can be used: list client_credentials, or authorization_code with a [sign_in]";
+            faults.add("ephemeral_clients.grant_types", hint);
         }
         let reach = if config.allow_loopback {
             Reach::PublicAndLoopback
@@ -142,8 +141,8 @@ impl Config {
                 .map(SignIn::Oidc);
         }
         if !self.is_on_loopback() {
-            let mend = "development believes any name, so it needs an issuer on loopback; use oidc";
-            faults.add("sign_in.kind", mend);
+            let hint = "development believes any name, so it needs an issuer on loopback; use oidc";
+            faults.add("sign_in.kind", hint);
         }
         if config.issuer.is_some() || config.client_id.is_some() {
             faults.add(

@@ -1,6 +1,6 @@
 //! `SCOPEMINT_DATABASE__URL` and the like.
 
-use scopemint_management::file::toml_to_json;
+use scopemint_catalog::file::toml_to_json;
 use serde_json::Value;
 
 /// Keys whose value is text even when it reads as a number or as `true`.

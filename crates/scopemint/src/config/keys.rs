@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
+use scopemint_catalog::file::ClientEntry;
 use scopemint_ephemeral::EphemeralConfig;
-use scopemint_management::file::ClientEntry;
 use scopemint_oauth::AssertionSettings;
 use scopemint_resolver::{Definition, UnknownScopes};
 use serde::Deserialize;

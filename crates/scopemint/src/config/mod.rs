@@ -1,4 +1,4 @@
-//! Reads the configuration, and builds from it. Every fault names the file, the key and the mend.
+//! Reads the configuration, and builds from it. Every fault names the file, the key and the hint.
 
 mod database;
 mod endpoints;
@@ -6,11 +6,12 @@ mod environment;
 pub(crate) mod keys;
 mod limits;
 mod policy;
+mod warnings;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use scopemint_management::file::{deserialize, parse_document, read_text};
+use scopemint_catalog::file::{deserialize, parse_document, read_text};
 use scopemint_resolver::validation::Invalid;
 
 use self::keys::Keys;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use prometheus::Registry;
 use scopemint_authorizers::{build_authorizers, build_claim};
-use scopemint_management::check_configured_client;
+use scopemint_catalog::check_configured_client;
 use scopemint_resolver::validation::{Invalid, check_definition, quote};
 use scopemint_resolver::{
     ADMIN_SCOPE, Catalog, Definition, OFFLINE_ACCESS, READ_SCOPE, Resolver, Settings, parse_scope,
@@ -111,11 +111,11 @@ impl Config {
             .as_ref()
             .filter(|id| !self.has_authorizer(id))
         {
-            let mend = format_args!(
+            let hint = format_args!(
                 "add an authorizer with the id {} to [[authorizers]]",
                 quote(id)
             );
-            faults.add("resolution.global_authorizer", mend);
+            faults.add("resolution.global_authorizer", hint);
         }
     }
 
@@ -131,8 +131,8 @@ impl Config {
             checked.token_issuance_authorizer.take_if(is_broken);
             let mut found = check_definition(&checked, settings);
             if scope.allowed_in_ephemeral_client {
-                let mend = "is for database scopes; list this one in ephemeral_clients.scopes";
-                found.push(Invalid::new("allowed_in_ephemeral_client", mend));
+                let hint = "is for database scopes; list this one in ephemeral_clients.scopes";
+                found.push(Invalid::new("allowed_in_ephemeral_client", hint));
             }
             faults.within(&format!("scopes[{place}]"), found);
         }
@@ -151,7 +151,7 @@ impl Config {
         };
         let mut listed: Vec<&Definition> = Vec::new();
         for name in &ephemeral.scopes {
-            let mend = match resolver.configured_scope(name) {
+            let hint = match resolver.configured_scope(name) {
                 _ if name == ADMIN_SCOPE || name == READ_SCOPE => {
                     "is never issued to an ephemeral client; remove it"
                 }
@@ -165,7 +165,7 @@ impl Config {
             };
             faults.add(
                 "ephemeral_clients.scopes",
-                format_args!("{} {mend}", quote(name)),
+                format_args!("{} {hint}", quote(name)),
             );
         }
         for value in &ephemeral.default_scopes {
@@ -178,8 +178,8 @@ impl Config {
             if !(is_one_value
                 && (may_be_stored || value == OFFLINE_ACCESS || listed.iter().any(is_open)))
             {
-                let mend = format_args!("{} is no value of ephemeral_clients.scopes", quote(value));
-                faults.add("ephemeral_clients.default_scopes", mend);
+                let hint = format_args!("{} is no value of ephemeral_clients.scopes", quote(value));
+                faults.add("ephemeral_clients.default_scopes", hint);
             }
         }
     }
@@ -204,7 +204,7 @@ fn refuse_repeats<'a>(
 ) {
     let mut seen = HashSet::new();
     for (place, name) in names.enumerate().filter(|(_, name)| !seen.insert(*name)) {
-        let mend = format_args!("{} is declared twice; remove one", quote(name));
-        faults.add(&format!("{table}[{place}].{key}"), mend);
+        let hint = format_args!("{} is declared twice; remove one", quote(name));
+        faults.add(&format!("{table}[{place}].{key}"), hint);
     }
 }

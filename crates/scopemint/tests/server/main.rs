@@ -19,6 +19,7 @@ mod dev;
 mod ephemeral;
 mod explain;
 mod expressions;
+mod fields;
 mod grant_limits;
 mod graphql_clients;
 mod graphql_http;

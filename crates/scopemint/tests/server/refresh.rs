@@ -309,3 +309,17 @@ async fn a_scope_that_was_found_expired_stays_expired() {
         .await;
     }
 }
+
+#[tokio::test]
+async fn a_grant_needs_no_code_once_it_has_started() {
+    let (node, client) = start(json!({})).await;
+    let tokens = node.grant(&client, "balance").await;
+    node.site
+        .sql("UPDATE grants SET code_hash = NULL, code_terms = NULL")
+        .await;
+    assert_eq!(
+        node.refresh(&client, &tokens, "").await.outcome(),
+        "balance for 300"
+    );
+    assert_eq!(node.list("grants", "subject").await, json!(["ada"]));
+}

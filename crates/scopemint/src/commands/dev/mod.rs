@@ -6,13 +6,14 @@ mod welcome;
 use std::path::PathBuf;
 
 use clap::Args;
+use scopemint_catalog::CatalogAdmin;
+use scopemint_catalog::file::{ApplyOptions, CatalogFile};
 use scopemint_local_postgres::{Cluster, reachable_folder};
-use scopemint_management::file::{ApplyOptions, CatalogFile};
 
 use self::folder::Folder;
 use super::serve::Signals;
 use super::{clock, environment, say};
-use crate::node::{Core, Node};
+use crate::node::Node;
 use crate::{Config, Error, Listeners, Server, logging};
 
 const SAMPLES: &str = include_str!("../../../config/samples.toml");
@@ -55,7 +56,7 @@ impl Dev {
         folder.replace("database.url", &cluster.url("postgres"))?;
         let node = Node::new(&config, &clock())?;
         logging::start(&config.keys.log);
-        add_samples(&node.core, &folder).await?;
+        add_samples(&node.catalog, &folder).await?;
         let server = Server::run(node, &config, listeners, clock()).await?;
 
         let mut signals = Signals::listen()?;
@@ -85,21 +86,21 @@ impl Dev {
 }
 
 /// Only into a database that has never held anything, so that a deleted sample stays deleted.
-async fn add_samples(core: &Core, folder: &Folder) -> Result<(), Error> {
-    core.store.migrate().await?;
-    if !core
+async fn add_samples(catalog: &CatalogAdmin, folder: &Folder) -> Result<(), Error> {
+    catalog.store.migrate().await?;
+    if !catalog
         .store
         .audit_events(&Default::default(), i64::MAX, 1)
         .await?
         .is_empty()
-        || core.store.count_scopes("").await? > 0
+        || catalog.store.count_scopes("").await? > 0
     {
         return Ok(());
     }
     let samples = CatalogFile::parse(SAMPLES, &folder.path("")).map_err(Error)?;
     let mut options = ApplyOptions::default();
     options.actor = "apply:dev".into();
-    if let Err(error) = core.admin.apply(samples, &options, &mut |_, _| ()).await {
+    if let Err(error) = catalog.apply(samples, &options, &mut |_, _| ()).await {
         tracing::warn!(%error, "the samples do not fit the edited configuration, and were left out");
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use scopemint_management::file::read_secret;
+use scopemint_catalog::file::read_secret;
 
 use super::folder::Folder;
 use crate::Error;

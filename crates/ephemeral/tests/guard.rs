@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-use scopemint_remote::*;
+use scopemint_ephemeral::*;
 use scopemint_outbound::Trust;
 use scopemint_resolver::{SystemClock, async_trait};
 
