@@ -4,7 +4,8 @@ use scopemint_directory::LookupError;
 use scopemint_resolver::validation::{Invalid, MAX_AUTHORIZED_SCOPE_BYTES, check_json};
 use scopemint_resolver::{
     Client, Denial, ErrorCode, ExhaustiveGrantType, GrantType, Granted, HeldGrant, KnownClient,
-    OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict, parse_scope,
+    OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict, find_audience,
+    parse_scope,
 };
 use scopemint_tokens::{Audience, InvalidTarget};
 use serde_json::{Map, Value};
@@ -60,10 +61,20 @@ pub enum ExplainError {
 }
 
 impl CatalogAdmin {
-    pub async fn explain(&self, input: ExplainRequest) -> Result<Explanation, ExplainError> {
+    pub async fn explain(&self, mut input: ExplainRequest) -> Result<Explanation, ExplainError> {
         let user = user(&input)?;
         let client = self.directory.find(&input.client_id).await;
         let grant_type = grant_type(&input, client.as_ref().ok().map(|client| &***client))?;
+        if let Ok(client) = &client {
+            let known = [
+                &client.audiences[..],
+                std::slice::from_ref(&self.issuance.issuer),
+            ]
+            .concat();
+            for resource in &mut input.resources {
+                *resource = find_audience(&known, resource).unwrap_or(resource).clone();
+            }
+        }
         let refused = |code, cause| Ok(unexamined(&input, grant_type, Refusal { code, cause }));
         let client = match client {
             Ok(client) => client,

@@ -28,6 +28,8 @@ pub struct EphemeralConfig {
     pub min_cache_ttl: u32,
     pub max_cache_ttl: u32,
     pub max_stale: u32,
+    /// In place of `tokens.refresh_grace`.
+    pub refresh_grace: Option<u32>,
 }
 
 impl Default for EphemeralConfig {
@@ -48,6 +50,7 @@ impl Default for EphemeralConfig {
             min_cache_ttl: cache.min_ttl as u32,
             max_cache_ttl: cache.max_ttl as u32,
             max_stale: cache.max_stale as u32,
+            refresh_grace: None,
         }
     }
 }
@@ -78,6 +81,9 @@ impl EphemeralConfig {
         }
         if !(1..=30_000).contains(&self.timeout_ms) {
             fault("timeout_ms", "must be 1 to 30000");
+        }
+        if self.refresh_grace > Some(86_400) {
+            fault("refresh_grace", "must be 0 to 86400");
         }
         if self.min_cache_ttl == 0 || self.min_cache_ttl > self.max_cache_ttl {
             fault(

@@ -32,12 +32,13 @@ import { ApiError, graphql } from "./session.js";
  * @property {string} client_id
  * @property {string} name
  * @property {"ACTIVE" | "INACTIVE" | "REVOKED"} status
- * @property {Record<string, { type: string } | null>} capabilities
+ * @property {Record<string, { type: string, proof_key?: { require_proof_key: boolean } } | null>}
+ *   capabilities
  * @property {{ primary: Verifier, secondary: object | null,
  *   secondary_verifier_expiration: number | null }} client_authentication
  * @property {string[]} scopes
  * @property {string[]} tags
- * @property {Record<string, number | null> | null} refresh_token
+ * @property {Record<string, number | boolean | null> | null} refresh_token
  * @property {Meta} meta
  *
  * @typedef {object} Configuration
@@ -53,8 +54,12 @@ const DEFINITION = `name description claims token_issuance_authorizer is_prefix 
 export const SCOPE = `id ${DEFINITION} overridden ${META}`;
 export const CLIENT = `client_id name description status scopes default_scopes audiences
   redirect_uris access_token_ttl skip_consent tags properties ${META}
-  capabilities { client_credentials { type } code { type } introspection { type } }
-  refresh_token { refresh_token_ttl refresh_token_max_rolling_lifetime }
+  capabilities {
+    client_credentials { type }
+    code { type proof_key { require_proof_key } }
+    introspection { type }
+  }
+  refresh_token { refresh_token_ttl refresh_token_max_rolling_lifetime reuse_refresh_tokens }
   client_authentication {
     primary { has_secret jwks_uri { uri } no_authentication }
     secondary { has_secret }

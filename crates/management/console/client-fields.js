@@ -11,12 +11,13 @@ import {
   textField,
 } from "./fields.js";
 import { sideBySide } from "./form.js";
-import { ApiError } from "./session.js";
 
 /** @typedef {import("./form.js").Values} Values */
 
 const IDLE = "refresh_token_ttl";
 const TOTAL = "refresh_token_max_rolling_lifetime";
+const REUSE = "reuse_refresh_tokens";
+const NO_PKCE = "pkce_is_optional";
 
 export function clientFields() {
   const basics = [
@@ -60,6 +61,16 @@ export function clientFields() {
       label: "Skip consent",
       hint: "Users are not asked, unless an authorizer demands it.",
     }),
+    checkField({
+      name: NO_PKCE,
+      label: "PKCE is optional",
+      hint: "For a client with a credential whose library cannot send a challenge.",
+    }),
+    checkField({
+      name: REUSE,
+      label: "Reuse refresh tokens",
+      hint: "For a client with a credential that keeps its first refresh token.",
+    }),
   ];
   const more = h(
     "details",
@@ -75,27 +86,26 @@ export function clientFields() {
 /** @param {import("./catalog.js").Client} client @returns {Values} */
 export function clientValues(client) {
   const capabilities = Object.keys(client.capabilities).filter((key) => client.capabilities[key]);
-  return { ...client, ...client.refresh_token, capabilities };
+  const isOptional = client.capabilities.code?.proof_key?.require_proof_key === false;
+  return { ...client, ...client.refresh_token, capabilities, [NO_PKCE]: isOptional };
 }
 
 /**
  * @param {Values} changes
- * @param {Values} all needed because the two refresh lifetimes are replaced together
+ * @param {Values} all needed because all capabilities are replaced together
  * @returns {Values} the `fields` of a mutation
  */
 export function clientInput(changes, all) {
-  const input = { ...changes };
-  if (changes.capabilities) {
+  const { [NO_PKCE]: pkce, [IDLE]: idle, [TOTAL]: total, [REUSE]: reuse, ...input } = changes;
+  if (changes.capabilities || pkce !== undefined) {
     const capability = (/** @type {string} */ key) => [key, { type: key.toUpperCase() }];
-    input.capabilities = Object.fromEntries(changes.capabilities.map(capability));
-  }
-  if (IDLE in changes || TOTAL in changes) {
-    if (all[IDLE] === null && all[TOTAL] !== null) {
-      throw new ApiError("a grant lifetime needs this too", "BAD_USER_INPUT", IDLE);
+    input.capabilities = Object.fromEntries(all.capabilities.map(capability));
+    if (input.capabilities.code) {
+      input.capabilities.code.proof_key = { require_proof_key: !all[NO_PKCE] };
     }
-    input.refresh_token = all[IDLE] === null ? null : { [IDLE]: all[IDLE], [TOTAL]: all[TOTAL] };
-    delete input[IDLE];
-    delete input[TOTAL];
+  }
+  if ([idle, total, reuse].some((value) => value !== undefined)) {
+    input.refresh_token = { [IDLE]: idle, [TOTAL]: total, [REUSE]: reuse };
   }
   return input;
 }

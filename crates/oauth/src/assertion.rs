@@ -2,10 +2,11 @@
 
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};
+use url::Url;
 
-use crate::OAuth;
 use crate::form::Form;
 use crate::refusal::Refusal;
+use crate::{AssertionSettings, OAuth};
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 const MAX_ASSERTION_BYTES: usize = 16 * 1024;
@@ -43,7 +44,7 @@ pub(crate) async fn verify<'a>(
     let (verifier, claims) = check_signature(server, client, jwt, now).await?;
     claims.require("iss", &client.id).map_err(invalid)?;
     claims.require("sub", &client.id).map_err(invalid)?;
-    check_audience(server, &claims)?;
+    check_audience(server, client, &claims)?;
 
     let skew = u64::from(settings.clock_skew);
     let expiry = claims.require_current(now, skew).map_err(invalid)?;
@@ -97,21 +98,33 @@ async fn check_signature<'a>(
 }
 
 /// One audience only: another server that is named too could replay the assertion here.
-fn check_audience(server: &OAuth, claims: &Claims) -> Result<(), Refusal> {
+fn check_audience(server: &OAuth, client: &KnownClient, claims: &Claims) -> Result<(), Refusal> {
     let issuer = server.issuer.url();
     let hint = match claims.audiences()[..] {
         [only] if only == issuer => return Ok(()),
         [only] if only == server.issuer.endpoint("/oauth/token") => {
-            if server.settings.assertions.accept_token_endpoint_audience {
+            if may_name_token_endpoint(&server.settings.assertions, client) {
                 return Ok(());
             }
-            "; the token endpoint's URL needs the setting client_assertions.accept_token_endpoint_audience"
+            "; the token endpoint's URL needs this client's id or host in client_assertions.token_endpoint_audience_for (or, for all clients, client_assertions.accept_token_endpoint_audience)"
         }
         _ => "",
     };
     Err(invalid(format_args!(
         "its aud must be {issuer} and nothing else{hint}"
     )))
+}
+
+fn may_name_token_endpoint(settings: &AssertionSettings, client: &KnownClient) -> bool {
+    let url = Url::parse(&client.id)
+        .ok()
+        .filter(|_| client.kind == ClientKind::Ephemeral);
+    let host = url.as_ref().and_then(Url::host_str);
+    let names_it = |listed: &String| {
+        *listed == client.id || host.is_some_and(|host| listed.eq_ignore_ascii_case(host))
+    };
+    settings.accept_token_endpoint_audience
+        || settings.token_endpoint_audience_for.iter().any(names_it)
 }
 
 fn invalid(cause: impl ToString) -> Refusal {

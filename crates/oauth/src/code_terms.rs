@@ -8,6 +8,7 @@ pub(crate) struct CodeTerms {
     pub(crate) redirect_uri: String,
     /// Then the token request must name it too.
     pub(crate) redirect_uri_was_named: bool,
+    /// Empty if the client needs none and sent none.
     pub(crate) code_challenge: String,
     pub(crate) nonce: Option<String>,
 }

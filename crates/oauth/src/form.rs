@@ -10,14 +10,17 @@ use crate::refusal::Refusal;
 /// Room for a consent form with every value ticked.
 const MAX_PARAMETERS: usize = 600;
 
+/// `audience` is what clients written for Auth0 send in place of `resource`.
+pub(crate) const RESOURCE_PARAMETERS: [&str; 2] = ["resource", "audience"];
+
 /// Parameters in order. One with an empty value is absent (RFC 6749 §3.1).
 pub(crate) struct Form<'a>(Vec<(Cow<'a, str>, Cow<'a, str>)>);
 
 impl<'a> Form<'a> {
-    /// Refuses any repeated parameter but `resource`.
+    /// Refuses any repeated parameter but those that name a resource.
     pub(crate) fn parse(encoded: &'a [u8]) -> Result<Self, Refusal> {
         let form = Self::lenient(encoded)?;
-        form.refuse_repeats(|name| name != "resource")?;
+        form.refuse_repeats(|name| !RESOURCE_PARAMETERS.contains(&name))?;
         Ok(form)
     }
 

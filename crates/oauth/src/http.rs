@@ -51,14 +51,26 @@ pub(crate) async fn credentials_body(
     payload: Payload,
     limit: usize,
 ) -> Result<Bytes, Refusal> {
+    let mut has_grant_type_in_url = false;
     if !request.query_string().is_empty() {
         let query = Form::lenient(request.query_string().as_bytes())?;
         if let Some(name) = CREDENTIALS.iter().find(|name| query.get(name).is_some()) {
             let hint = format!("send {name} in the body, never in the query string");
             return Err(Refusal::malformed(hint));
         }
+        has_grant_type_in_url = query.get("grant_type").is_some();
     }
-    form_body(server, request, payload, limit).await
+    let body = form_body(server, request, payload, limit).await;
+    let lacks_grant_type = || match &body {
+        Ok(body) => Form::lenient(body).is_ok_and(|form| form.get("grant_type").is_none()),
+        Err(refusal) => matches!(refusal, Refusal::Malformed(_)),
+    };
+    match has_grant_type_in_url && lacks_grant_type() {
+        true => Err(Refusal::malformed(format!(
+            "grant_type is in the URL; send it and the other parameters in the body, as {FORM}"
+        ))),
+        false => body,
+    }
 }
 
 pub(crate) async fn form_body(

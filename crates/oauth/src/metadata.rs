@@ -6,7 +6,7 @@ use actix_web::http::{Method, StatusCode, header};
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::{GrantType, NameList, OFFLINE_ACCESS, OPENID, Unavailable};
-use scopemint_tokens::ACCEPTED_ALGORITHMS;
+use scopemint_tokens::{ACCEPTED_ALGORITHMS, SigningAlgorithm};
 use serde_json::{Value, json};
 
 use crate::published::Document;
@@ -83,7 +83,7 @@ impl OAuth {
         serde_json::to_string(&metadata).unwrap_or_default()
     }
 
-    /// Only what is switched on.
+    /// What is switched on, and the members that OpenID Connect Discovery §3 always requires.
     fn fixed_metadata(&self) -> Value {
         let (issuer, has_users) = (&self.issuer, self.sign_in.is_some());
         let confidential = [
@@ -112,7 +112,16 @@ impl OAuth {
         );
         claims.sort_unstable();
 
+        // Some verifiers of access tokens take their accepted algorithms from the list for ID tokens.
+        let algorithms: Vec<_> = issuer
+            .algorithms()
+            .into_iter()
+            .map(SigningAlgorithm::as_str)
+            .collect();
         let mut metadata = json!({
+            "authorization_endpoint": issuer.endpoint("/oauth/authorize"),
+            "subject_types_supported": ["public"],
+            "id_token_signing_alg_values_supported": algorithms,
             "issuer": issuer.url(),
             "jwks_uri": issuer.endpoint("/oauth/jwks"),
             "grant_types_supported": grant_types,
@@ -130,14 +139,11 @@ impl OAuth {
             metadata[key("_auth_signing_alg_values_supported")] = json!(ACCEPTED_ALGORITHMS);
         }
         if has_users {
-            let id_token_algorithm = issuer.id_token_key().algorithm().as_str();
-            metadata["authorization_endpoint"] = json!(issuer.endpoint("/oauth/authorize"));
             metadata["userinfo_endpoint"] = json!(issuer.endpoint("/oauth/userinfo"));
-            metadata["response_modes_supported"] = json!(["query"]);
+            metadata["response_modes_supported"] = json!(["query", "form_post"]);
             metadata["code_challenge_methods_supported"] = json!(["S256"]);
             metadata["authorization_response_iss_parameter_supported"] = json!(true);
-            metadata["subject_types_supported"] = json!(["public"]);
-            metadata["id_token_signing_alg_values_supported"] = json!([id_token_algorithm]);
+
             metadata["request_uri_parameter_supported"] = json!(false);
         }
         if self.directory.documents().is_some() {

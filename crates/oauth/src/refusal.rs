@@ -68,6 +68,9 @@ pub(crate) enum Refusal {
     Code(&'static str),
     #[error("the refresh token is unknown, used, expired, revoked, or of another client")]
     RefreshToken(&'static str),
+    /// With the setting that such a client may need.
+    #[error("the refresh token was already replaced, so its grant has ended; {0}")]
+    RefreshTokenReused(&'static str),
     #[error("none of the grant's resources is open to the client any more")]
     ResourcesLost,
     #[error("the token was issued to another client")]
@@ -168,6 +171,7 @@ impl Refusal {
             Self::Target(_) => (ErrorCode::InvalidTarget, "resource_not_allowed"),
             Self::Denied(denial) => (denial.error_code(), denial.label()),
             Self::Code(label) | Self::RefreshToken(label) => (ErrorCode::InvalidGrant, label),
+            Self::RefreshTokenReused(_) => (ErrorCode::InvalidGrant, "refresh_token_reused"),
             Self::ResourcesLost => (ErrorCode::InvalidGrant, "resources_lost"),
             Self::ForeignToken => (ErrorCode::InvalidGrant, "token_of_other_client"),
             Self::NoBearer => (ErrorCode::InvalidToken, "no_bearer_token"),

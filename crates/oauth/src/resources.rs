@@ -1,23 +1,24 @@
 //! The `resource` parameter (RFC 8707).
 
-use scopemint_resolver::Client;
+use scopemint_resolver::{Client, find_audience};
 use scopemint_tokens::InvalidTarget;
 
-use crate::form::Form;
+use crate::form::{Form, RESOURCE_PARAMETERS};
 use crate::refusal::Refusal;
 
-/// The distinct `resource` parameters, each of which `is_allowed` must accept.
-pub(crate) fn requested(
+/// The distinct resources that `form` names, each spelled as `find` knows it.
+pub(crate) fn requested<'a>(
     form: &Form<'_>,
-    is_allowed: impl Fn(&str) -> bool,
+    find: impl Fn(&str) -> Option<&'a String>,
 ) -> Result<Vec<String>, Refusal> {
     let mut resources: Vec<String> = Vec::new();
-    for resource in form.all("resource") {
-        if !is_allowed(resource) {
-            return Err(InvalidTarget::NotOpen(resource.to_owned()).into());
-        }
-        if !resources.iter().any(|seen| seen == resource) {
-            resources.push(resource.to_owned());
+    for named in RESOURCE_PARAMETERS
+        .into_iter()
+        .flat_map(|name| form.all(name))
+    {
+        let resource = find(named).ok_or_else(|| InvalidTarget::NotOpen(named.to_owned()))?;
+        if !resources.contains(resource) {
+            resources.push(resource.clone());
         }
     }
     Ok(resources)
@@ -30,8 +31,14 @@ pub(crate) fn within_grant(
     client: &Client,
     granted: &[String],
 ) -> Result<Vec<String>, Refusal> {
-    let in_grant = |resource: &str| granted.is_empty() || granted.iter().any(|g| g == resource);
-    let asked = requested(form, |name| client.has_audience(name) && in_grant(name))?;
+    let open = if granted.is_empty() {
+        &client.audiences
+    } else {
+        granted
+    };
+    let asked = requested(form, |name| {
+        find_audience(open, name).filter(|name| client.has_audience(name))
+    })?;
     if !asked.is_empty() || granted.is_empty() {
         return Ok(asked);
     }

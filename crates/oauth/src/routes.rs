@@ -13,6 +13,7 @@ impl OAuth {
         app.app_data(Data::from(Arc::clone(self)))
             .service(at("/oauth/token").to(token::handle))
             .service(at("/oauth/jwks").to(metadata::jwks))
+            .service(at("/.well-known/jwks.json").to(metadata::jwks))
             .service(at("/oauth/introspect").to(introspect::handle))
             .service(at("/oauth/revoke").to(revoke::handle));
         if self.sign_in.is_some() {
@@ -20,6 +21,8 @@ impl OAuth {
                 .service(at("/oauth/callback").to(authorize::callback))
                 .service(at("/oauth/consent").to(authorize::decide))
                 .service(at("/oauth/userinfo").to(userinfo::handle));
+        } else {
+            app.service(at("/oauth/authorize").to(authorize::switched_off));
         }
         // RFC 8414 puts an issuer's path after the well-known name, OpenID Connect before it.
         for name in ["oauth-authorization-server", "openid-configuration"] {

@@ -14,6 +14,8 @@ pub struct Settings {
     pub grant_ttl: u32,
     /// A used refresh token yields the same successor again for this long.
     pub refresh_grace: u32,
+    /// In its place, for ephemeral clients.
+    pub ephemeral_refresh_grace: Option<u32>,
     pub log_issued_tokens: bool,
     /// How long a client may take to send a body.
     pub body_timeout: Duration,
@@ -26,6 +28,7 @@ impl Default for Settings {
             refresh_token_ttl: 14 * 86_400,
             grant_ttl: 90 * 86_400,
             refresh_grace: 10,
+            ephemeral_refresh_grace: None,
             log_issued_tokens: false,
             body_timeout: Duration::from_secs(10),
             assertions: AssertionSettings::default(),
@@ -43,6 +46,8 @@ pub struct AssertionSettings {
     pub clock_skew: u32,
     /// For clients older than draft-ietf-oauth-rfc7523bis, which forbids this audience.
     pub accept_token_endpoint_audience: bool,
+    /// The same for some clients only: their ids, or the hosts of ephemeral clients.
+    pub token_endpoint_audience_for: Vec<String>,
     /// Extra roots for the `jwks_uri` of configured and database clients.
     pub ca_file: Option<PathBuf>,
 }
@@ -53,6 +58,7 @@ impl Default for AssertionSettings {
             max_lifetime: 3600,
             clock_skew: 30,
             accept_token_endpoint_audience: false,
+            token_endpoint_audience_for: Vec::new(),
             ca_file: None,
         }
     }

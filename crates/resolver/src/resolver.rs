@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::cache::caches::Caches;
 use crate::cache::lookup::Lookup;
 use crate::rules::admit::admit;
-use crate::rules::asked::{asked, soften_defaults};
+use crate::rules::asked::{asked, mark_optional, may_ask_for_the_advertised};
 use crate::rules::audience::with_audiences;
 use crate::rules::conclude::{check_size, conclude};
 use crate::rules::configured::Configured;
@@ -142,12 +142,10 @@ impl Resolver {
             .lookup
             .judge(request, &allowance, &asked.values)
             .await?;
-        if asked.are_defaults {
-            soften_defaults(request, verdicts);
-        }
-        if request.dry_run {
+        if request.dry_run || may_ask_for_the_advertised(request) {
             Box::pin(self.lookup.identify(verdicts)).await?;
         }
+        mark_optional(request, &asked, verdicts);
         if let Some((grant, age)) = request.stage.held().zip(request.stage.age()) {
             let started_at = request.now.saturating_sub(age);
             Box::pin(
@@ -156,7 +154,7 @@ impl Resolver {
             )
             .await?;
         }
-        admit(settings, request, verdicts, &required)?;
+        admit(settings, request, &asked, verdicts, &required)?;
 
         let consults_policy = request.stage.consults_policy();
         let mut request = with_audiences(settings, request, verdicts);

@@ -10,6 +10,7 @@ use scopemint_management::{Admin, Management};
 use scopemint_oauth::{OAuth, Parts};
 use scopemint_remote::FetchMetrics;
 use scopemint_resolver::{Catalog, Clock, MemoryCatalog};
+use scopemint_tokens::Issuer;
 
 use crate::config::Faults;
 use crate::config::keys::socket_address;
@@ -18,6 +19,7 @@ use crate::{Config, Error, logging};
 pub(crate) struct Node {
     pub(crate) catalog: CatalogAdmin,
     pub(crate) registry: Registry,
+    pub(crate) issuer: Arc<Issuer>,
     pub(crate) oauth: Arc<OAuth>,
     pub(crate) management: Arc<Management>,
     pub(crate) server_tls: Option<rustls::ServerConfig>,
@@ -95,9 +97,10 @@ impl Node {
                 .map_err(Error::of)?,
             management: Management::new(
                 Arc::new(Admin::from(catalog.clone())),
-                issuer,
+                Arc::clone(&issuer),
                 config.request_timeout(),
             ),
+            issuer,
             catalog,
             registry,
             server_tls,
@@ -106,6 +109,6 @@ impl Node {
     }
 
     pub(crate) fn warnings(&self, config: &Config) -> Vec<String> {
-        config.warnings(self.catalog.resolver.settings())
+        config.warnings(self.catalog.resolver.settings(), &self.issuer)
     }
 }

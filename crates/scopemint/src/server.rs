@@ -125,7 +125,12 @@ impl Server {
 
         let mut tasks = JoinSet::new();
         let audit = Some(u64::from(keys.audit.retention)).filter(|seconds| *seconds > 0);
-        let retention = Retention::new(audit, keys.tokens.refresh_grace.into());
+        let ephemeral_grace = keys
+            .ephemeral_clients
+            .as_ref()
+            .and_then(|e| e.refresh_grace);
+        let longest_grace = keys.tokens.refresh_grace.max(ephemeral_grace.unwrap_or(0));
+        let retention = Retention::new(audit, longest_grace.into());
         tasks.spawn(sweep(Arc::clone(store), retention, clock));
         let oauth = Arc::clone(&node.oauth);
         // A failure here is met again, and reported, by the first reader.

@@ -11,6 +11,7 @@ mod feed;
 mod flows;
 mod former_credentials;
 mod grants;
+mod kept_tokens;
 mod migrations;
 mod pages;
 mod pool;

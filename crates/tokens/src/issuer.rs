@@ -1,6 +1,6 @@
 //! This server's identity: its URL and its keys.
 
-use scopemint_resolver::{Client, Verifier};
+use scopemint_resolver::{Client, TokenType, Verifier};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -19,6 +19,7 @@ pub struct Issuer {
     keys: Vec<SigningKey>,
     jwks: Value,
     public_keys: KeySet,
+    access_token_type: TokenType,
 }
 
 impl Issuer {
@@ -30,7 +31,29 @@ impl Issuer {
             url,
             keys,
             jwks,
+            access_token_type: TokenType::default(),
         })
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_access_token_type(self, access_token_type: TokenType) -> Self {
+        Self {
+            access_token_type,
+            ..self
+        }
+    }
+
+    /// The algorithms of all keys, that of ID tokens first.
+    #[doc(hidden)]
+    pub fn algorithms(&self) -> Vec<SigningAlgorithm> {
+        let mut algorithms = vec![self.id_token_key().algorithm()];
+        for key in &self.keys {
+            if !algorithms.contains(&key.algorithm()) {
+                algorithms.push(key.algorithm());
+            }
+        }
+        algorithms
     }
 
     pub fn url(&self) -> &str {
@@ -63,7 +86,10 @@ impl Issuer {
             issuer: &self.url,
             token,
         };
-        key.append_access_token(&payload, out)
+        match self.access_token_type {
+            TokenType::AccessToken => key.append_access_token(&payload, out),
+            TokenType::Jwt => key.append_plain(&payload, out),
+        }
     }
 
     /// False for a management token that was obtained with a credential which `client` no longer
@@ -100,7 +126,9 @@ impl Issuer {
         now: u64,
     ) -> Result<VerifiedAccessToken, InvalidJwt> {
         let jwt = UnverifiedJwt::parse(jwt)?;
-        if !jwt.has_type(&["at+jwt"]) {
+        // ID tokens have the type JWT too. They never have a `client_id`, which cannot be configured.
+        let is_plain = jwt.has_type(&["jwt"]) && jwt.claims.contains_key("client_id");
+        if !jwt.has_type(&["at+jwt"]) && !is_plain {
             return Err(InvalidJwt::Type);
         }
         let claims = self.public_keys.verify(&jwt)?;

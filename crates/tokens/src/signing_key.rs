@@ -140,6 +140,15 @@ impl SigningKey {
         self.append(&self.access_header, claims, out)
     }
 
+    /// Appends an access token of type `JWT`, for verifiers that refuse `at+jwt`.
+    pub(crate) fn append_plain(
+        &self,
+        claims: &impl Serialize,
+        out: &mut String,
+    ) -> Result<(), SigningFailed> {
+        self.append(&self.plain_header, claims, out)
+    }
+
     /// A digest of `message` that only a holder of this key can compute.
     pub(crate) fn keyed_digest(&self, message: &[u8]) -> String {
         derive(&self.shared_secret, message)

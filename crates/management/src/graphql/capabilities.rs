@@ -3,7 +3,7 @@
 use async_graphql::{Enum, InputObject, MaybeUndefined, SimpleObject};
 use scopemint_resolver::{Client, ExhaustiveGrantType, GrantType};
 
-use super::fields::set;
+use super::fields::{set, set_or};
 use crate::{ApiError, Long};
 
 /// What a client may do: those that are present.
@@ -31,7 +31,7 @@ pub(super) struct Capabilities {
 }
 
 macro_rules! capability {
-    ($object:ident, $input:literal, $name:ident, $doc:literal) => {
+    ($object:ident, $input:literal, $name:ident, $doc:literal $(, { $($more:tt)* })?) => {
         #[doc = $doc]
         #[derive(Clone, Copy, Default, PartialEq, Eq, Enum)]
         enum $name {
@@ -42,10 +42,11 @@ macro_rules! capability {
 
         #[doc = $doc]
         #[derive(Default, InputObject, SimpleObject)]
-        #[graphql(input_name = $input)]
+        #[graphql(input_name = $input, rename_fields = "snake_case")]
         struct $object {
             /// Which capability this is.
             r#type: $name,
+            $($($more)*)?
         }
     };
 }
@@ -61,7 +62,11 @@ capability!(
     CodeCapability,
     "CodeInput",
     Code,
-    "The authorization code grant."
+    "The authorization code grant.",
+    {
+        /// Default: PKCE is required.
+        proof_key: Option<ProofKey>,
+    }
 );
 
 capability!(
@@ -71,14 +76,24 @@ capability!(
     "Token introspection."
 );
 
-/// A client's own refresh token lifetimes, in seconds.
+/// PKCE (RFC 7636).
+#[derive(InputObject, SimpleObject)]
+#[graphql(input_name = "ProofKeyInput", rename_fields = "snake_case")]
+struct ProofKey {
+    /// Only a client with a credential can have false. A challenge that it sends still binds.
+    require_proof_key: bool,
+}
+
+/// A client's own refresh token settings. Lifetimes are seconds. An omitted field is kept.
 #[derive(InputObject)]
 #[graphql(rename_fields = "snake_case")]
 pub(super) struct RefreshTokenInput {
     /// An unused refresh token expires after this. With 0 none is issued.
-    refresh_token_ttl: Long,
+    refresh_token_ttl: MaybeUndefined<Long>,
     /// No refresh after this, counted from the grant's first token.
     refresh_token_max_rolling_lifetime: MaybeUndefined<Long>,
+    /// Keep the token instead of replacing it at each refresh. Only for a client with a credential.
+    reuse_refresh_tokens: MaybeUndefined<bool>,
 }
 
 /// A client's own refresh token lifetimes, in seconds. Null is the server's setting.
@@ -89,6 +104,8 @@ pub(super) struct RefreshTokenSettings {
     pub(super) refresh_token_ttl: Option<Long>,
     /// No refresh after this, counted from the grant's first token.
     pub(super) refresh_token_max_rolling_lifetime: Option<Long>,
+    /// Whether a refresh keeps the token instead of replacing it.
+    reuse_refresh_tokens: bool,
 }
 
 /// What is omitted is kept.
@@ -100,10 +117,20 @@ pub(super) fn set_grant_types(
     // The code capability brings refresh tokens, unless they were turned off and stay untouched.
     let keeps_refresh_off = client.may_use(GrantType::AuthorizationCode)
         && !client.may_use(GrantType::RefreshToken)
-        && refresh_token.is_undefined();
+        && match &refresh_token {
+            MaybeUndefined::Value(given) => given.refresh_token_ttl.is_undefined(),
+            other => other.is_undefined(),
+        };
     match refresh_token {
         MaybeUndefined::Value(given) => {
-            client.refresh_token_ttl = Some(given.refresh_token_ttl.seconds("refresh_token")?);
+            set(
+                &mut client.refresh_token_ttl,
+                given.refresh_token_ttl,
+                None,
+                "refresh_token",
+            )?;
+            let rotates = given.reuse_refresh_tokens.map_value(|reuses| !reuses);
+            set_or(&mut client.rotate_refresh_tokens, rotates, true);
             set(
                 &mut client.grant_ttl,
                 given.refresh_token_max_rolling_lifetime,
@@ -111,7 +138,10 @@ pub(super) fn set_grant_types(
                 "refresh_token",
             )?;
         }
-        MaybeUndefined::Null => (client.refresh_token_ttl, client.grant_ttl) = (None, None),
+        MaybeUndefined::Null => {
+            (client.refresh_token_ttl, client.grant_ttl) = (None, None);
+            client.rotate_refresh_tokens = true;
+        }
         MaybeUndefined::Undefined => {}
     }
     let has = capabilities.map_or_else(|| Capabilities::of(client), Capabilities::from);
@@ -123,6 +153,8 @@ pub(super) fn set_grant_types(
     };
     client.grant_types = GrantType::ALL.iter().copied().filter(is_on).collect();
     client.introspection = has.introspection.is_some();
+    let proof_key = has.code.and_then(|code| code.proof_key);
+    client.require_pkce = proof_key.is_none_or(|given| given.require_proof_key);
     Ok(())
 }
 
@@ -134,7 +166,12 @@ impl Capabilities {
                 .then(Default::default),
             code: client
                 .may_use(GrantType::AuthorizationCode)
-                .then(Default::default),
+                .then(|| CodeCapability {
+                    proof_key: Some(ProofKey {
+                        require_proof_key: client.require_pkce,
+                    }),
+                    ..CodeCapability::default()
+                }),
             introspection: client.introspection.then(Default::default),
         }
     }
@@ -159,7 +196,9 @@ impl RefreshTokenSettings {
         } else {
             client.refresh_token_ttl
         };
-        ttl.or(client.grant_ttl).map(|_| Self {
+        let is_own = ttl.or(client.grant_ttl).is_some() || !client.rotate_refresh_tokens;
+        is_own.then(|| Self {
+            reuse_refresh_tokens: !client.rotate_refresh_tokens,
             refresh_token_ttl: ttl.map(Long::from),
             refresh_token_max_rolling_lifetime: client.grant_ttl.map(Long::from),
         })

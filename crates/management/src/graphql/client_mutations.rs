@@ -322,8 +322,10 @@ fn refusal(admin: &Admin, client: &Client, fault: Invalid) -> ApiError {
         "client_id" if admin.resolver.is_configured_client(&client.id) => {
             (ErrorCode::Conflict, "client_id")
         }
-        "grant_types" => (ErrorCode::BadUserInput, "capabilities"),
-        "refresh_token_ttl" | "grant_ttl" => (ErrorCode::BadUserInput, "refresh_token"),
+        "grant_types" | "require_pkce" => (ErrorCode::BadUserInput, "capabilities"),
+        "refresh_token_ttl" | "grant_ttl" | "rotate_refresh_tokens" => {
+            (ErrorCode::BadUserInput, "refresh_token")
+        }
         field => (ErrorCode::BadUserInput, field),
     };
     code.at(field, fault.message)

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use actix_web::HttpResponse;
 use scopemint_resolver::KnownClient;
 use scopemint_store::NewGrant;
 use scopemint_tokens::{digest, random};
@@ -12,7 +11,6 @@ use super::flow::Flow;
 use super::offer::Offer;
 use super::return_address::{ReturnAddress, choose_redirect_uri};
 use super::visit::Visit;
-use crate::answer::redirect;
 use crate::code_terms::CodeTerms;
 use crate::form::Form;
 use crate::refusal::Refusal;
@@ -31,6 +29,9 @@ pub(super) struct Authorization {
     pub(super) scope: Option<String>,
     pub(super) resources: Vec<String>,
     pub(super) terms: CodeTerms,
+    /// `response_mode=form_post`
+    #[serde(default)]
+    pub(super) is_posted: bool,
     /// `prompt=none`
     pub(super) is_silent: bool,
     /// `prompt=consent`
@@ -54,21 +55,18 @@ impl CodeFlow {
             return Err(Refusal::Flow("flow_unknown"));
         }
         let redirect_uri = choose_redirect_uri(&client, Some(&asked.terms.redirect_uri))?;
-        visit.return_address = Some(ReturnAddress::new(
-            server,
-            &client,
-            redirect_uri,
-            asked.state.clone(),
-        ));
+        let mut address = ReturnAddress::new(server, &client, redirect_uri, asked.state.clone());
+        address.is_posted = asked.is_posted;
+        visit.return_address = Some(address);
         Ok((flow, client))
     }
 
-    /// Ends the flow with a code for what is left in `offer`.
+    /// Ends the flow with a code for what is left in `offer`, and returns the code.
     pub(super) async fn grant(
         &self,
         visit: &mut Visit<'_>,
         offer: &Offer,
-    ) -> Result<HttpResponse, Refusal> {
+    ) -> Result<String, Refusal> {
         let (server, asked, code) = (visit.server, &self.purpose, random::token());
         let grant = NewGrant {
             client_id: &asked.client_id,
@@ -82,9 +80,6 @@ impl CodeFlow {
         };
         let is_first = server.store.grant_flow(&self.hash(), grant).await?;
         self.clear_cookie(visit);
-        match visit.return_address.as_ref().filter(|_| is_first) {
-            Some(address) => Ok(redirect(&address.url(server, &[("code", &code)]))),
-            None => Err(visit.overtaken()),
-        }
+        is_first.then_some(code).ok_or_else(|| visit.overtaken())
     }
 }

@@ -30,7 +30,7 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
                 .any(|item| item.required && item.value == value)
     };
     let offered_access = offer.held.has_access();
-    offer.held.scopes.retain(|held| is_kept(&held.value));
+    offer.held.retain(is_kept);
     let unticked_all = match offered_access {
         true => !offer.held.has_access(),
         false => offer.held.scopes.is_empty() && !offer.items.is_empty(),
@@ -46,5 +46,6 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
         );
         return Err(flow.refuse(visit, denied).await);
     }
-    flow.grant(visit, &offer).await
+    let code = flow.grant(visit, &offer).await?;
+    super::reply::send_code(visit, &code)
 }

@@ -5,14 +5,17 @@ mod consent;
 mod flow;
 mod offer;
 mod pages;
+mod reply;
 mod request;
 mod return_address;
 mod signed_in;
 mod visit;
 
+use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderValue};
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
+use scopemint_resolver::ErrorCode;
 
 use self::visit::Visit;
 use crate::refusal::Refusal;
@@ -51,6 +54,17 @@ pub(crate) async fn decide(
     finish(visit, outcome)
 }
 
+/// `/oauth/authorize` with no sign-in. The metadata names the route even so, as OpenID requires.
+pub(crate) async fn switched_off() -> HttpResponse {
+    let cause = "this server signs in no users, because its configuration has no [sign_in]";
+    let mut page = pages::error(
+        &Refusal::Authorization(ErrorCode::UnsupportedResponseType, cause),
+        None,
+    );
+    *page.status_mut() = StatusCode::NOT_FOUND;
+    page
+}
+
 fn finish(visit: Visit<'_>, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
     let mut response = outcome.unwrap_or_else(|refusal| refuse(&visit, &refusal));
     if let Some(cookie) = visit.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
@@ -66,16 +80,8 @@ fn refuse(visit: &Visit<'_>, refusal: &Refusal) -> HttpResponse {
         .server
         .metrics
         .refusal("authorize", refusal, &visit.trace);
-    let Some(address) = &visit.return_address else {
-        return pages::error(refusal, None);
-    };
-    let error = [
-        ("error", refusal.code().as_str()),
-        ("error_description", &refusal.description()),
-    ];
-    let url = address.url(visit.server, &error);
-    match address.is_trusted {
-        true => answer::redirect(&url),
-        false => pages::error(refusal, Some((&url, &address.redirect_uri))),
+    match &visit.return_address {
+        Some(address) => reply::send_error(visit.server, address, refusal),
+        None => pages::error(refusal, None),
     }
 }

@@ -14,10 +14,14 @@ use url::Url;
 
 use super::code_flow::CodeFlow;
 use super::offer::{Item, Offer};
+use super::return_address::ReturnAddress;
 use crate::OAuth;
 use crate::refusal::Refusal;
 
 const STYLE: &str = include_str!("../../templates/page.css");
+
+/// The only script of any page. It submits the form of `response_mode=form_post`.
+const SUBMIT: &str = "document.forms[0].submit()";
 
 /// There is no `form-action`: browsers apply it to every redirect after a form, so it would block
 /// the way back to the client, and wherever the client sends the user next.
@@ -27,6 +31,41 @@ static POLICY: LazyLock<String> = LazyLock::new(|| {
         "default-src 'none'; style-src 'sha256-{style}'; base-uri 'none'; frame-ancestors 'none'"
     )
 });
+static FORM_POST_POLICY: LazyLock<String> = LazyLock::new(|| {
+    format!(
+        "{}; script-src 'sha256-{}'",
+        *POLICY,
+        STANDARD.encode(digest::sha256(SUBMIT))
+    )
+});
+
+/// A way to the client that takes a click, or a script.
+pub(super) struct Link<'a> {
+    url: String,
+    name: String,
+    /// The fields of a form that posts to `url`. Empty for a plain link.
+    fields: &'a [(&'a str, &'a str)],
+}
+
+impl<'a> Link<'a> {
+    pub(super) fn new(address: &ReturnAddress, parameters: &'a [(&'a str, &'a str)]) -> Self {
+        let (url, fields) = match address.is_posted {
+            true => (address.redirect_uri.clone(), parameters),
+            false => (address.url(parameters), &[][..]),
+        };
+        Self {
+            url,
+            fields,
+            name: Destination::of(&address.redirect_uri).name,
+        }
+    }
+}
+
+#[derive(Template)]
+#[template(path = "form_post.html")]
+struct FormPostPage<'a> {
+    link: &'a Link<'a>,
+}
 
 /// What each form needs to find its flow again.
 struct Target<'a> {
@@ -62,8 +101,7 @@ struct ConsentPage<'a> {
 #[derive(Template)]
 #[template(path = "error.html")]
 struct ErrorPage<'a> {
-    /// A URL at the client, and what to call it.
-    link: Option<(&'a str, String)>,
+    link: Option<Link<'a>>,
     is_transient: bool,
     code: &'static str,
     description: String,
@@ -116,10 +154,14 @@ pub(super) fn consent(
     render(StatusCode::OK, &page)
 }
 
-/// `back` is the URL that tells the client, and the redirect URI within it.
-pub(super) fn error(refusal: &Refusal, back: Option<(&str, &str)>) -> HttpResponse {
+/// OAuth 2.0 Form Post Response Mode.
+pub(super) fn form_post(link: &Link<'_>) -> HttpResponse {
+    render_under(&FORM_POST_POLICY, StatusCode::OK, &FormPostPage { link })
+}
+
+pub(super) fn error(refusal: &Refusal, link: Option<Link<'_>>) -> HttpResponse {
     let page = ErrorPage {
-        link: back.map(|(url, redirect_uri)| (url, Destination::of(redirect_uri).name)),
+        link,
         is_transient: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
         code: refusal.code().as_str(),
         description: match refusal {
@@ -200,12 +242,16 @@ fn plain(text: &str) -> String {
 }
 
 fn render(status: StatusCode, page: &impl Template) -> HttpResponse {
+    render_under(&POLICY, status, page)
+}
+
+fn render_under(policy: &str, status: StatusCode, page: &impl Template) -> HttpResponse {
     let Ok(html) = page.render() else {
         return HttpResponse::InternalServerError().finish();
     };
     HttpResponse::build(status)
         .content_type("text/html; charset=utf-8")
-        .insert_header((header::CONTENT_SECURITY_POLICY, POLICY.as_str()))
+        .insert_header((header::CONTENT_SECURITY_POLICY, policy))
         .insert_header((header::X_FRAME_OPTIONS, "DENY"))
         .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
         .body(html)

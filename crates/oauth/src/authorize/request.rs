@@ -4,7 +4,7 @@ use actix_web::HttpResponse;
 use actix_web::web::Payload;
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::MAX_AUTHORIZED_SCOPE_BYTES;
-use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
+use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage, find_audience};
 use scopemint_tokens::base64url;
 
 use super::code_flow::{Authorization, CodeFlow};
@@ -14,7 +14,7 @@ use super::return_address::{ReturnAddress, choose_redirect_uri};
 use super::visit::Visit;
 use crate::answer::redirect;
 use crate::code_terms::CodeTerms;
-use crate::form::Form;
+use crate::form::{Form, RESOURCE_PARAMETERS};
 use crate::refusal::{CONSENT_REQUIRED, LOGIN_REQUIRED, Refusal};
 use crate::{OAuth, SignIn, resources};
 
@@ -32,9 +32,13 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
     let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
     visit.trace.grant_type = Some(GrantType::AuthorizationCode);
-    visit.return_address = Some(ReturnAddress::new(server, &client, redirect_uri, state));
+    let address =
+        visit
+            .return_address
+            .insert(ReturnAddress::new(server, &client, redirect_uri, state));
+    address.is_posted = is_posted(&form, redirect_uri)?;
 
-    form.refuse_repeats(|name| name != "resource")?;
+    form.refuse_repeats(|name| !RESOURCE_PARAMETERS.contains(&name))?;
     check_response_type(&form)?;
     let (now, mut hints) = (server.clock.now(), Vec::new());
     for name in PASSED_UPSTREAM {
@@ -89,7 +93,7 @@ fn read(
     }
     let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
     let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
-    let resources = resources::requested(form, |resource| client.has_audience(resource))?;
+    let resources = resources::requested(form, |name| find_audience(&client.audiences, name))?;
     let sign_in = SignInTerms {
         signed_in_since: max_age.map(|age| now.saturating_sub(age)),
         login_forced_at: prompts.contains(&"login").then_some(now),
@@ -105,10 +109,11 @@ fn read(
         terms: CodeTerms {
             redirect_uri: redirect_uri.to_owned(),
             redirect_uri_was_named: form.get("redirect_uri").is_some(),
-            code_challenge: code_challenge(form)?.to_owned(),
+            code_challenge: code_challenge(form, client)?.to_owned(),
             nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
         },
         resources: client.resources_to_authorize(&resources).to_vec(),
+        is_posted: is_posted(form, redirect_uri)?,
         is_silent: prompts.contains(&"none"),
         forces_consent: prompts.contains(&"consent"),
         offer: None,
@@ -147,14 +152,37 @@ fn check_response_type(form: &Form<'_>) -> Result<(), Refusal> {
             "response_type must be code",
         ));
     }
+    Ok(())
+}
+
+fn is_posted(form: &Form<'_>, redirect_uri: &str) -> Result<bool, Refusal> {
+    let is_web = redirect_uri.starts_with("https://") || redirect_uri.starts_with("http://");
     match form.get("response_mode") {
-        None | Some("query") => Ok(()),
-        Some(_) => Err(Refusal::malformed("response_mode must be query")),
+        None | Some("query") => Ok(false),
+        Some("form_post") if is_web => Ok(true),
+        Some("form_post") => Err(Refusal::malformed(
+            "response_mode=form_post needs an http(s) redirect_uri",
+        )),
+        Some(_) => Err(Refusal::malformed(
+            "response_mode must be query or form_post",
+        )),
     }
 }
 
-fn code_challenge<'a>(form: &'a Form<'_>) -> Result<&'a str, Refusal> {
+/// Empty if the client needs none and sent none.
+fn code_challenge<'a>(form: &'a Form<'_>, client: &Client) -> Result<&'a str, Refusal> {
     let challenge = form.get("code_challenge");
+    if challenge.or(form.get("code_challenge_method")).is_none() && !client.is_public() {
+        match client.kind {
+            _ if !client.needs_pkce() => return Ok(""),
+            ClientKind::Ephemeral => {}
+            _ => {
+                return Err(Refusal::malformed(
+                    "PKCE is required: send code_challenge and code_challenge_method=S256, or give this client require_pkce = false",
+                ));
+            }
+        }
+    }
     let challenge =
         challenge.filter(|c| base64url::decode(c).is_some_and(|digest| digest.len() == 32));
     match (challenge, form.get("code_challenge_method")) {

@@ -11,6 +11,8 @@ use crate::refusal::Refusal;
 pub(super) struct ReturnAddress {
     pub(super) redirect_uri: String,
     state: Option<String>,
+    /// `response_mode=form_post`
+    pub(super) is_posted: bool,
     /// Whether an error may redirect with no click. For a stranger's client it would make this an
     /// open redirector (RFC 9700 §4.11.2), and tell any web page what policy says of the user.
     pub(super) is_trusted: bool,
@@ -29,16 +31,26 @@ impl ReturnAddress {
         Self {
             redirect_uri: redirect_uri.to_owned(),
             state,
+            is_posted: false,
             is_trusted: is_local || !server.directory.is_stranger(client),
         }
     }
 
-    /// The URL at the client, with `state` and `iss` (RFC 9207) added.
-    pub(super) fn url(&self, server: &OAuth, parameters: &[(&str, &str)]) -> String {
+    /// `parameters` with `state` and `iss` (RFC 9207) added.
+    pub(super) fn parameters<'a>(
+        &'a self,
+        server: &'a OAuth,
+        parameters: &[(&'a str, &'a str)],
+    ) -> Vec<(&'a str, &'a str)> {
+        let state = self.state.as_deref().map(|state| ("state", state));
+        let added = state.into_iter().chain([("iss", server.issuer.url())]);
+        parameters.iter().copied().chain(added).collect()
+    }
+
+    /// The redirect URI with `parameters` in its query.
+    pub(super) fn url(&self, parameters: &[(&str, &str)]) -> String {
         let query = Serializer::new(String::new())
             .extend_pairs(parameters)
-            .extend_pairs(self.state.as_ref().map(|state| ("state", state)))
-            .append_pair("iss", server.issuer.url())
             .finish();
         let joint = if self.redirect_uri.contains('?') {
             '&'

@@ -61,7 +61,10 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
             flow.purpose.offer = Some(offer);
             flow.save(visit, &user).await.map(|()| page)
         }
-        Ok(offer) => flow.grant(visit, &offer).await,
+        Ok(offer) => {
+            let code = flow.grant(visit, &offer).await?;
+            super::reply::send_code(visit, &code)
+        }
         Err(refusal) => Err(flow.refuse(visit, refusal).await),
     }
 }

@@ -76,6 +76,11 @@ fn check_terms(
         return Err(Refusal::Code("redirect_uri_differs"));
     }
     let verifier = form.get("code_verifier").unwrap_or("");
+    // A verifier for a code with no challenge means that somebody took the challenge out of the
+    // request (RFC 9700 §4.8.2), so it falls through to the refusal below.
+    if terms.code_challenge.is_empty() && verifier.is_empty() && !client.needs_pkce() {
+        return Ok(terms);
+    }
     let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
     let is_proof = (43..=128).contains(&verifier.len())
         && verifier.bytes().all(is_unreserved)

@@ -1,6 +1,6 @@
 //! RFC 6749 §6, with rotation (RFC 9700 §4.14.2).
 
-use scopemint_resolver::{Client, Request, Stage};
+use scopemint_resolver::{Client, ClientKind, Request, Stage};
 use scopemint_store::{NewRefreshToken, RefreshToken};
 use scopemint_tokens::{digest, random};
 
@@ -21,7 +21,7 @@ pub(super) async fn issue(
 ) -> Result<String, Refusal> {
     let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
     let token = find(server, client, presented).await?;
-    let mut successor = earlier_successor(server, &token, presented, now).await?;
+    let mut successor = earlier_successor(server, client, &token, presented, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
     // A retry returns the earlier successor, so it is that token's expiry that counts.
     let expiry = match token.used_at {
@@ -52,32 +52,53 @@ pub(super) async fn issue(
     let granted = trace.granted(&resolution)?;
 
     if successor.is_none() {
-        let salt = random::bytes::<32>();
-        let derived = digest::derive(presented, salt);
-        let stored = NewRefreshToken {
-            hash: digest::sha256(&derived),
-            expires_at: refresh_expiry(server, client, started_at, now),
-        };
-        let mut grant = token.grant.clone();
-
-        grant.expires_at = stored.expires_at.max(now + u64::from(granted.expires_in()));
-        let hash = digest::sha256(presented);
-        successor = match server
-            .store
-            .rotate_refresh_token(&grant, &hash, &salt, stored, now)
-            .await?
-        {
-            true => Some(derived),
+        let access_expiry = now + u64::from(granted.expires_in());
+        successor = match next_token(server, client, &token, presented, access_expiry, now).await? {
+            Some(next) => Some(next),
             // Another request was first, or the grant has just been revoked.
-            false => {
+            None => {
                 let token = find(server, client, presented).await?;
-                earlier_successor(server, &token, presented, now).await?
+                earlier_successor(server, client, &token, presented, now).await?
             }
         };
     }
     let successor = successor.ok_or(Refusal::RefreshToken("refresh_token_unknown"))?;
     let tokens = Tokens::new(&request, granted).of_grant(token.grant.id, Some(successor));
     tokens.sign(server)
+}
+
+/// Stores the token that the client is to use next: a new one, or the same again where the client
+/// does not rotate. `None` if `token` has been used or revoked meanwhile.
+async fn next_token(
+    server: &OAuth,
+    client: &Client,
+    token: &RefreshToken,
+    presented: &str,
+    access_expiry: u64,
+    now: u64,
+) -> Result<Option<String>, Refusal> {
+    let (mut grant, hash) = (token.grant.clone(), digest::sha256(presented));
+    let expires_at = refresh_expiry(server, client, grant.started_at.unwrap_or(0), now);
+    grant.expires_at = expires_at.max(access_expiry);
+    if !client.rotates_refresh_tokens() {
+        let renewed = NewRefreshToken { hash, expires_at };
+        let is_live = server
+            .store
+            .renew_refresh_token(&grant, renewed, now)
+            .await?;
+        return Ok(is_live.then(|| presented.to_owned()));
+    }
+    let salt = random::bytes::<32>();
+    let successor = digest::derive(presented, salt);
+    let stored = NewRefreshToken {
+        hash: digest::sha256(&successor),
+        expires_at,
+    };
+    let is_first = server
+        .store
+        .rotate_refresh_token(&grant, &hash, &salt, stored, now)
+        .await?;
+    Ok(is_first.then_some(successor))
 }
 
 async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<RefreshToken, Refusal> {
@@ -98,6 +119,7 @@ async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<Refres
 /// a copy of the database nor an old token alone yields it.
 async fn earlier_successor(
     server: &OAuth,
+    client: &Client,
     token: &RefreshToken,
     presented: &str,
     now: u64,
@@ -105,14 +127,26 @@ async fn earlier_successor(
     let Some(used_at) = token.used_at else {
         return Ok(None);
     };
-    let grace = u64::from(server.settings.refresh_grace);
+    let own_grace = server
+        .settings
+        .ephemeral_refresh_grace
+        .filter(|_| client.kind == ClientKind::Ephemeral);
+    let grace = u64::from(own_grace.unwrap_or(server.settings.refresh_grace));
     match &token.successor_salt {
         Some(salt) if grace > 0 && now <= used_at + grace => {
             Ok(Some(digest::derive(presented, salt)))
         }
         _ => {
             server.store.revoke_grant(token.grant.id).await?;
-            Err(Refusal::RefreshToken("refresh_token_reused"))
+            Err(Refusal::RefreshTokenReused(match client.kind {
+                ClientKind::Ephemeral => {
+                    "processes that share a token need a longer ephemeral_clients.refresh_grace"
+                }
+                _ if client.is_public() => {
+                    "processes that share a token need a longer tokens.refresh_grace"
+                }
+                _ => "a client that keeps its first token needs rotate_refresh_tokens = false",
+            }))
         }
     }
 }

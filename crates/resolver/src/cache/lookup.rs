@@ -108,7 +108,7 @@ impl Lookup {
         Ok(verdicts)
     }
 
-    /// For a dry run: finds the definitions of values that were refused without looking.
+    /// Finds the definitions of values that were refused without looking.
     pub(crate) async fn identify(&self, verdicts: &mut [Verdict]) -> Result<(), Unavailable> {
         let unidentified = |v: &&mut Verdict| v.reason == Reason::NotAllowed && v.name().is_empty();
         let verdicts: Vec<_> = verdicts.iter_mut().filter(unidentified).collect();

@@ -75,6 +75,18 @@ impl Client {
         self.credentials.primary == Verifier::None
     }
 
+    /// Whatever its row says, a public client does.
+    #[doc(hidden)]
+    pub fn needs_pkce(&self) -> bool {
+        self.require_pkce || self.is_public()
+    }
+
+    /// Whatever its row says, a public client does.
+    #[doc(hidden)]
+    pub fn rotates_refresh_tokens(&self) -> bool {
+        self.rotate_refresh_tokens || self.is_public()
+    }
+
     pub fn may_use(&self, grant_type: GrantType) -> bool {
         self.grant_types.contains(&grant_type)
     }

@@ -68,5 +68,9 @@ macro_rules! with_client_fields {
         refresh_token_ttl: Option<u32> = None,
         /// How long a grant can be refreshed, counted from its first token.
         grant_ttl: Option<u32> = None,
+        /// Whether its authorization requests need a PKCE challenge. A public client's always do.
+        require_pkce: bool = true,
+        /// Whether each refresh replaces its refresh token. A public client's always does.
+        rotate_refresh_tokens: bool = true,
     }}};
 }

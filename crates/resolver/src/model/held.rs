@@ -15,6 +15,9 @@ pub struct HeldGrant {
     /// The shortest life that the global authorizer has given a grant with no scopes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) time_to_live: Option<u32>,
+    /// Values that were asked for and not granted. A refresh may name them again, in vain.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) left_out: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -34,7 +37,9 @@ pub struct HeldScope {
 impl HeldGrant {
     /// The grant that a resolution offers.
     pub fn of(resolution: &Resolution, consented: bool) -> Self {
+        let left_out = resolution.verdicts.iter().filter(|v| !v.is_granted());
         Self {
+            left_out: left_out.map(|verdict| verdict.value.clone()).collect(),
             time_to_live: resolution.grant_time_to_live,
             ..Self::new(&resolution.verdicts, consented)
         }
@@ -57,8 +62,14 @@ impl HeldGrant {
         Self {
             scopes: scopes.collect(),
             consented,
-            time_to_live: None,
+            ..Self::default()
         }
+    }
+
+    /// Takes out the values that the user has not agreed to.
+    pub fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
+        let dropped = self.scopes.extract_if(.., |held| !is_kept(&held.value));
+        self.left_out.extend(dropped.map(|held| held.value));
     }
 
     /// Takes in what a code or a refresh found, so that a lifetime never grows back.

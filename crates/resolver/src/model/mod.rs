@@ -1,5 +1,6 @@
 //! The data that the resolver works on: what is declared, what is asked, and what is answered.
 
+pub(crate) mod audience;
 pub(crate) mod authorizer;
 pub(crate) mod built_in;
 pub(crate) mod client;
@@ -17,5 +18,6 @@ pub(crate) mod request;
 pub(crate) mod resolution;
 pub(crate) mod settings;
 pub(crate) mod stage;
+pub(crate) mod token_format;
 pub(crate) mod user;
 pub(crate) mod weight;

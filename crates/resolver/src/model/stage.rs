@@ -80,6 +80,14 @@ impl<'a> Stage<'a> {
         }
     }
 
+    /// Whether the values that OpenID and MCP clients add by habit are left out, and not refused.
+    pub(crate) fn forgives_habits(self) -> bool {
+        match self {
+            Self::BeforeSignIn | Self::BeforeConsent => true,
+            Self::ClientCredentials | Self::Code(_) | Self::Refresh { .. } => false,
+        }
+    }
+
     /// Whether enough is known to ask authorizers and to compute claims.
     pub(crate) fn consults_policy(self) -> bool {
         match self {

@@ -1,5 +1,6 @@
 //! The refusals that need no authorizer.
 
+use super::asked::Asked;
 use super::lifetimes::expire;
 use super::remains::{gives_access, has_lost_all, missing, require_offline_access};
 use crate::model::decision::shorter;
@@ -9,26 +10,30 @@ use crate::{Denial, HeldGrant, Matched, Reason, Request, Settings, UnknownScopes
 pub(crate) fn admit(
     settings: &Settings,
     request: &Request<'_>,
+    asked: &Asked<'_>,
     verdicts: &mut [Verdict],
     required: &[Matched],
 ) -> Result<(), Denial> {
     match request.stage.held() {
-        None => admit_new(settings, verdicts, required),
+        None => admit_new(settings, asked, verdicts, required),
         Some(grant) => admit_held(settings, request, grant, verdicts, required),
     }
 }
 
 fn admit_new(
     settings: &Settings,
+    asked: &Asked<'_>,
     verdicts: &[Verdict],
     required: &[Matched],
 ) -> Result<(), Denial> {
     let rejects = settings.unknown_scopes == UnknownScopes::Reject;
-    if let Some(refused) = verdicts
-        .iter()
-        .find(|v| !v.is_permitted() && !v.is_optional)
-        && (rejects || !verdicts.iter().any(gives_access))
-    {
+    let mut refused = verdicts.iter().filter(|verdict| !verdict.is_permitted());
+    let refused = match verdicts.iter().any(gives_access) {
+        true => refused.find(|verdict| rejects && !verdict.is_optional),
+        // The client did not choose its defaults, so it gets a token without them.
+        false => refused.next().filter(|_| !asked.are_defaults),
+    };
+    if let Some(refused) = refused {
         return Err(Denial::NotAllowed(refused.value.clone()));
     }
     let missing: Vec<_> = missing(verdicts, required)

@@ -1,9 +1,15 @@
 //! Rules 1, 6 and 9: which values a request is decided on.
 
 use super::permission::is_declared;
-use crate::{Denial, OFFLINE_ACCESS, Request, Verdict, parse_scope};
+use crate::{
+    ClientKind, Denial, HeldGrant, OFFLINE_ACCESS, OPENID, Request, Source, Verdict, parse_scope,
+};
+
+/// OpenID Connect Core §5.4. Client libraries ask for them whatever the server offers.
+const STANDARD_SCOPES: [&str; 4] = ["profile", "email", "address", "phone"];
 
 /// The values that a request is decided on.
+#[derive(Default)]
 pub(crate) struct Asked<'a> {
     pub(crate) values: Vec<&'a str>,
     pub(crate) are_defaults: bool,
@@ -11,7 +17,6 @@ pub(crate) struct Asked<'a> {
     pub(super) adds_offline_access: bool,
 }
 
-/// Rules 1, 6 and 9.
 pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
     let client = request.client;
     if !client.is_active() {
@@ -21,43 +26,94 @@ pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
     if !client.may_use(grant_type) {
         return Err(Denial::GrantNotAllowed(grant_type));
     }
-    let mut asked = Asked {
-        values: parse_scope(request.scope.unwrap_or(""))?,
-        are_defaults: false,
-        adds_offline_access: false,
-    };
-    let values = &mut asked.values;
+    let named = parse_scope(request.scope.unwrap_or(""))?;
+    // `offline_access` says for how long, and not for what.
+    let names_access = named.iter().any(|value| *value != OFFLINE_ACCESS);
     match request.stage.held() {
-        Some(grant) => {
-            let is_offline = grant.holds(OFFLINE_ACCESS);
-            if values.is_empty() || (is_offline && *values == [OFFLINE_ACCESS]) {
-                *values = grant.scopes.iter().map(|held| &*held.value).collect();
-            } else if is_offline
-                && request.stage.age().is_some()
-                && !values.contains(&OFFLINE_ACCESS)
-            {
-                values.push(OFFLINE_ACCESS);
-                asked.adds_offline_access = true;
-            }
-        }
-        None if values.is_empty() => {
-            asked.are_defaults = true;
-            // Parsed like a request, because a catalog may hold text that no validation has seen.
-            for default in &client.default_scopes {
-                for value in parse_scope(default)? {
-                    if !values.contains(&value) {
-                        values.push(value);
-                    }
-                }
-            }
-        }
-        None => {}
+        Some(grant) if names_access => Ok(part_of(request, grant, named)),
+        Some(grant) => Ok(Asked {
+            values: grant.scopes.iter().map(|held| &*held.value).collect(),
+            ..Asked::default()
+        }),
+        None if names_access => Ok(Asked {
+            values: named,
+            ..Asked::default()
+        }),
+        None => defaults(request, named),
     }
-    Ok(asked)
 }
 
-/// Rule 6: the client did not choose its defaults, so one that it may not have is left out.
-pub(crate) fn soften_defaults(request: &Request<'_>, verdicts: &mut Vec<Verdict>) {
-    verdicts.retain(|verdict| is_declared(request.client, &verdict.value, verdict.name()));
-    verdicts.iter_mut().for_each(|v| v.is_optional = true);
+/// Marks the values that are left out, and not refused, if the client may not have them.
+pub(crate) fn mark_optional(request: &Request<'_>, asked: &Asked<'_>, verdicts: &mut Vec<Verdict>) {
+    if asked.are_defaults {
+        verdicts.retain(|v| {
+            v.value == OFFLINE_ACCESS || is_declared(request.client, &v.value, v.name())
+        });
+        verdicts.iter_mut().for_each(|v| v.is_optional = true);
+    } else if request.stage.forgives_habits() {
+        for verdict in verdicts {
+            verdict.is_optional = STANDARD_SCOPES.contains(&&*verdict.value)
+                || (may_ask_for_the_advertised(request) && is_advertised(verdict));
+        }
+    }
+}
+
+/// An ephemeral client has only the metadata to go by, so it may ask for all that is listed there.
+pub(crate) fn may_ask_for_the_advertised(request: &Request<'_>) -> bool {
+    request.client.kind == ClientKind::Ephemeral && request.stage.forgives_habits()
+}
+
+fn is_advertised(verdict: &Verdict) -> bool {
+    let scope = verdict.definition.as_ref();
+    scope.is_some_and(|scope| match scope.source() {
+        Source::BuiltIn => scope.name == OPENID,
+        Source::Configured | Source::Database => {
+            scope.expose_in_metadata && scope.name == verdict.value
+        }
+    })
+}
+
+/// Clients repeat their original `scope`, so what was left out of the grant is passed over, as long
+/// as something else is named.
+fn part_of<'a>(request: &Request<'_>, grant: &HeldGrant, mut values: Vec<&'a str>) -> Asked<'a> {
+    let is_left_out = |value: &str| grant.left_out.iter().any(|left_out| left_out == value);
+    if values
+        .iter()
+        .any(|value| *value != OFFLINE_ACCESS && !is_left_out(value))
+    {
+        values.retain(|value| {
+            grant.holds(value) || !(*value == OFFLINE_ACCESS || is_left_out(value))
+        });
+    }
+    let adds_offline_access = request.stage.age().is_some()
+        && grant.holds(OFFLINE_ACCESS)
+        && !values.contains(&OFFLINE_ACCESS);
+    values.extend(adds_offline_access.then_some(OFFLINE_ACCESS));
+    Asked {
+        values,
+        are_defaults: false,
+        adds_offline_access,
+    }
+}
+
+fn defaults<'a>(request: &Request<'a>, named: Vec<&'a str>) -> Result<Asked<'a>, Denial> {
+    // Parsed like a request, because a catalog may hold text that no validation has seen.
+    let defaults = request
+        .client
+        .default_scopes
+        .iter()
+        .map(|text| parse_scope(text));
+    let mut values = Vec::new();
+    for parsed in defaults.chain([Ok(named)]) {
+        for value in parsed? {
+            if !values.contains(&value) {
+                values.push(value);
+            }
+        }
+    }
+    Ok(Asked {
+        values,
+        are_defaults: true,
+        adds_offline_access: false,
+    })
 }

@@ -110,6 +110,14 @@ fn check_credentials(client: &Client, faults: &mut Faults) {
         let hint = "client_credentials and introspection need a secret or keys; give it one";
         faults.add(FIELD, hint);
     }
+    for (field, is_on) in [
+        ("require_pkce", client.require_pkce),
+        ("rotate_refresh_tokens", client.rotate_refresh_tokens),
+    ] {
+        if client.is_public() && !is_on {
+            faults.add(field, "only a client with a credential can turn this off: it is all that protects a public one");
+        }
+    }
     let secondary = client.credentials.secondary.as_ref();
     let secondary = secondary.map(|secondary| &secondary.verifier);
     if secondary.is_some_and(|verifier| client.is_public() || *verifier == Verifier::None) {

@@ -45,10 +45,11 @@ impl Config {
         }
         let keys = Some(keys).filter(|keys| !keys.is_empty())?;
         url?;
-        faults.check(
+        let issuer = faults.check(
             "tokens.signing_keys",
             Issuer::new(self.keys.issuer.clone(), keys),
-        )
+        )?;
+        Some(issuer.with_access_token_type(self.keys.tokens.access_token_type))
     }
 
     pub(crate) fn documents(
@@ -158,6 +159,8 @@ impl Config {
         settings.refresh_token_ttl = self.keys.tokens.refresh_token_ttl;
         settings.grant_ttl = self.keys.tokens.grant_ttl;
         settings.refresh_grace = self.keys.tokens.refresh_grace;
+        let ephemeral = self.keys.ephemeral_clients.as_ref();
+        settings.ephemeral_refresh_grace = ephemeral.and_then(|table| table.refresh_grace);
         settings.log_issued_tokens = self.keys.log.issued_tokens;
         settings.body_timeout = self.request_timeout();
         settings.assertions = self.keys.client_assertions.clone();

@@ -7,7 +7,7 @@ use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
 use scopemint_catalog::file::ClientEntry;
 use scopemint_ephemeral::EphemeralConfig;
 use scopemint_oauth::AssertionSettings;
-use scopemint_resolver::{Definition, UnknownScopes};
+use scopemint_resolver::{Definition, TokenType, UnknownScopes};
 use serde::Deserialize;
 
 #[derive(Default, Deserialize)]
@@ -90,6 +90,7 @@ table!(Log {
 
 table!(Tokens {
     signing_keys: Vec<PathBuf> = Vec::new(),
+    access_token_type: TokenType = TokenType::default(),
     access_token_ttl: u32 = 300,
     min_access_token_ttl: u32 = 60,
     refresh_token_ttl: u32 = 14 * 86_400,

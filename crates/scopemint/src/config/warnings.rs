@@ -1,6 +1,7 @@
 //! What is safe to run with, but probably not meant.
 
 use scopemint_resolver::{GrantType, Settings};
+use scopemint_tokens::{Issuer, SigningAlgorithm};
 
 use super::Config;
 
@@ -8,8 +9,8 @@ const USE_AUDIENCES: &str = "request.resources is empty when the client sends no
     use request.audiences, the audiences that the token will have";
 
 impl Config {
-    /// `settings` are those that were built from this configuration.
-    pub(crate) fn warnings(&self, settings: &Settings) -> Vec<String> {
+    /// `settings` and `issuer` were built from this configuration.
+    pub(crate) fn warnings(&self, settings: &Settings, issuer: &Issuer) -> Vec<String> {
         let (keys, mut warnings) = (&self.keys, Vec::new());
         let mut warn = |key: String, cause: &str| warnings.push(self.describe(&key, cause));
         for (place, (entry, client)) in keys.clients.iter().zip(&settings.clients).enumerate() {
@@ -22,6 +23,14 @@ impl Config {
             for warning in entry.warnings(self.base()) {
                 warn(format!("clients[{place}].secret"), &warning);
             }
+        }
+        let id_token_algorithm = issuer.id_token_key().algorithm();
+        if keys.sign_in.is_some() && id_token_algorithm != SigningAlgorithm::Rs256 {
+            let cause = format!(
+                "ID tokens are signed with {}, and OpenID clients expect RS256; add a key from `scopemint keys generate --algorithm RS256` at the end of the list",
+                id_token_algorithm.as_str()
+            );
+            warn("tokens.signing_keys".into(), &cause);
         }
         for (place, authorizer) in keys.authorizers.iter().enumerate() {
             if authorizer.reads_request_resources() {

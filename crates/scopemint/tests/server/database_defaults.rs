@@ -307,7 +307,8 @@ async fn an_apply_that_dies_while_it_waits_for_a_row_frees_the_edit_lock() {
         .batch_execute("BEGIN; SELECT FROM scopes FOR UPDATE")
         .await
         .unwrap();
-    for signal in [Signal::SIGINT, Signal::SIGKILL] {
+    // SIGTERM stands in for Ctrl-C, which a test run in a shell's background would ignore.
+    for signal in [Signal::SIGTERM, Signal::SIGKILL] {
         let client = node.client(json!({})).await;
         let apply = Process::start(&mut site.command(&["apply", "catalog"], &[]), "").await;
         wait_for_waiters(site, 1).await;

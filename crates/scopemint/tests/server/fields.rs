@@ -28,7 +28,7 @@ fn catalog() -> Value {
             "jwks_uri": "https://c.example/keys", "grant_types": GrantType::ALL, "introspection": true,
             "scopes": ["a", "p:"], "default_scopes": ["a"], "audiences": ["api"], "redirect_uris": [CALLBACK],
             "access_token_ttl": 11, "refresh_token_ttl": 22, "grant_ttl": 33, "skip_consent": true,
-            "tags": ["t"], "properties": {"p": 1},
+            "require_pkce": false, "rotate_refresh_tokens": false, "tags": ["t"], "properties": {"p": 1},
         }],
     })
 }
@@ -38,7 +38,19 @@ const DERIVED: [&str; 5] = ["origin", "id", "kind", "instance", "declared_scopes
 
 /// The fields that are not called the same everywhere: in the model, in files, in the audit
 /// trail, and as a path in GraphQL.
-const RENAMED: [[&str; 4]; 5] = [
+const RENAMED: [[&str; 4]; 7] = [
+    [
+        "require_pkce",
+        "require_pkce",
+        "require_pkce",
+        "capabilities.code.proof_key.require_proof_key",
+    ],
+    [
+        "rotate_refresh_tokens",
+        "rotate_refresh_tokens",
+        "rotate_refresh_tokens",
+        "refresh_token.reuse_refresh_tokens",
+    ],
     [
         "credentials",
         "jwks_uri",

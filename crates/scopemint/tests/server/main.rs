@@ -24,6 +24,7 @@ mod grant_limits;
 mod graphql_clients;
 mod graphql_http;
 mod graphql_scopes;
+mod habits;
 mod hosted_postgres;
 mod metadata;
 mod migrations;

@@ -78,7 +78,7 @@ async fn only_what_is_switched_on_is_advertised() {
         ])
     );
     for absent in [
-        "authorization_endpoint",
+        "code_challenge_methods_supported",
         "userinfo_endpoint",
         "client_id_metadata_document_supported",
     ] {

@@ -176,6 +176,7 @@ fn definition() -> impl Strategy<Value = Definition> {
             scope.allowed_in_ephemeral_client,
         ) = flags;
         scope.time_to_live = life;
+        scope.expose_in_metadata = life.is_none_or(|life| life % 2 == 0);
         scope.token_issuance_authorizer = authorizer.map(str::to_owned);
         scope
     })

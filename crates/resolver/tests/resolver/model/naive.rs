@@ -33,6 +33,8 @@ struct Entry {
 #[derive(Debug)]
 pub(super) struct NaiveGrant {
     items: Vec<Item>,
+    /// What its request named, or the defaults.
+    asked: Vec<String>,
     consented: bool,
     /// Of a grant with no scopes.
     life: u32,
@@ -108,6 +110,7 @@ impl Model {
                 Err(label),
                 NaiveGrant {
                     items: Vec::new(),
+                    asked: Vec::new(),
                     consented,
                     life: 0,
                 },
@@ -126,7 +129,17 @@ impl Model {
         let is_offline = held.iter().any(|value| value == OFFLINE_ACCESS);
         let named = match distinct(values) {
             named if named.is_empty() || named == [OFFLINE_ACCESS] => held.clone(),
-            named => named,
+            named => {
+                let is_in_vain = |v: &String| {
+                    !held.contains(v) && (v == OFFLINE_ACCESS || grant.asked.contains(v))
+                };
+                let rest: Vec<_> = named.iter().filter(|v| !is_in_vain(v)).cloned().collect();
+                if rest.iter().any(|v| v != OFFLINE_ACCESS) {
+                    rest
+                } else {
+                    named
+                }
+            }
         };
         let offline = is_offline.then(|| OFFLINE_ACCESS.to_owned());
         let checked = distinct(&[named.clone(), offline.into_iter().collect()].concat());
@@ -193,14 +206,24 @@ impl Model {
         values: &[String],
         has_user: bool,
     ) -> Result<NaiveGrant, &'static str> {
-        let asked = if values.is_empty() {
-            &self.lists(who).defaults
-        } else {
-            values
+        let are_defaults = values.iter().all(|value| value == OFFLINE_ACCESS);
+        let mut asked = match are_defaults {
+            true => distinct(&[&self.lists(who).defaults, values].concat()),
+            false => distinct(values),
         };
-        let mut items: Vec<_> = distinct(asked).iter().map(|v| self.item(who, v)).collect();
+        let mut items: Vec<_> = asked.iter().map(|v| self.item(who, v)).collect();
         items.retain(|item| has_user || item.value != OFFLINE_ACCESS);
-        items.retain(|item| item.is_granted || !values.is_empty());
+        items.retain(|item| item.is_granted || !are_defaults);
+        if are_defaults && who == Who::Ephemeral {
+            asked.retain(|value| self.is_declared(value));
+        }
+        let is_advertised = |value: &str| {
+            self.catalog()
+                .any(|e| e.scope.name == value && e.scope.expose_in_metadata)
+        };
+        if has_user && who == Who::Ephemeral && !has_lost_all(&items) {
+            items.retain(|item| item.is_granted || !is_advertised(&item.value));
+        }
         if items.iter().any(|item| !item.is_granted) && (!self.setup.drops || has_lost_all(&items))
         {
             return Err("scope_not_allowed");
@@ -218,6 +241,7 @@ impl Model {
         items.retain(|item| item.is_granted);
         Ok(NaiveGrant {
             items,
+            asked,
             consented: false,
             life: decision.time_to_live.unwrap_or(ENDLESS),
         })
@@ -247,11 +271,6 @@ impl Model {
 
     /// Rules 3 and 4.
     fn item(&self, who: Who, value: &str) -> Item {
-        let declared = self
-            .setup
-            .declared
-            .as_ref()
-            .filter(|_| who == Who::Ephemeral);
         let entry = match value {
             OFFLINE_ACCESS => Some(Entry {
                 scope: scope(value),
@@ -261,9 +280,7 @@ impl Model {
                 .definition(value)
                 .filter(|entry| self.allows(who, entry))
                 .filter(|Entry { scope, .. }| !(scope.is_prefix && scope.name == value))
-                .filter(|e| {
-                    declared.is_none_or(|d| d.iter().any(|n| n == value || *n == e.scope.name))
-                }),
+                .filter(|_| who != Who::Ephemeral || self.is_declared(value)),
         };
         Item {
             value: value.to_owned(),
@@ -274,6 +291,16 @@ impl Model {
             is_granted: entry.is_some(),
             entry,
         }
+    }
+
+    /// Whether the ephemeral client's document names the value or its definition.
+    fn is_declared(&self, value: &str) -> bool {
+        let name = self.definition(value).map(|entry| entry.scope.name);
+        let is_named = |listed: &String| listed == value || Some(listed) == name.as_ref();
+        self.setup
+            .declared
+            .as_ref()
+            .is_none_or(|declared| declared.iter().any(is_named))
     }
 
     fn definition(&self, value: &str) -> Option<Entry> {

@@ -109,3 +109,77 @@ async fn with_100_000_flagged_scopes_made_up_names_cost_one_query_a_request() {
     }
     assert!(node.metric("cache_bytes").await < 2e6);
 }
+
+#[tokio::test]
+async fn asking_for_all_that_is_advertised_yields_what_is_open_and_a_made_up_value_nothing() {
+    for database_scopes in ["true", "false"] {
+        let site = Publisher::new().await;
+        let settings = [
+            ("EPHEMERAL_CLIENTS__SCOPES", "['listed']"),
+            ("EPHEMERAL_CLIENTS__DATABASE_SCOPES", database_scopes),
+        ];
+        let node = site.node.site.try_node(&settings).await.unwrap();
+        node.scopes(&["closed", "pay:"]).await;
+        node.scope(json!({"name": "hidden", "expose_in_metadata": false}))
+            .await;
+        let app = site.publish_app("/c", json!({}));
+        let metadata = node.get("/.well-known/openid-configuration").await.json;
+        let all: Vec<_> = metadata["scopes_supported"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(text)
+            .collect();
+        let all = all.join(" ") + " pay:";
+        let tokens = node.grant(&app, &all).await;
+        assert_eq!(tokens.outcome(), "listed offline_access for 300");
+        assert_eq!(
+            node.refresh(&app, &tokens, &all).await.outcome(),
+            tokens.outcome()
+        );
+        for scope in [
+            "closed openid offline_access",
+            "listed made-up",
+            "listed hidden",
+            "listed pay:1",
+            "listed scopemint:read",
+        ] {
+            let refused = Browser::default()
+                .authorize(&node, &app.0, json!({"scope": scope}))
+                .await;
+            assert_eq!(refused.error(), "invalid_scope", "{scope}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn ephemeral_clients_can_have_a_grace_and_an_assertion_audience_of_their_own() {
+    let site = Publisher::new().await;
+    let settings = [
+        ("EPHEMERAL_CLIENTS__REFRESH_GRACE", "600"),
+        (
+            "CLIENT_ASSERTIONS__TOKEN_ENDPOINT_AUDIENCE_FOR",
+            "['127.0.0.1']",
+        ),
+    ];
+    let node = site.node.site.try_node(&settings).await.unwrap();
+    let registered = node.client(web_client(json!({}))).await;
+    for (client, status) in [(site.publish_app("/c", json!({})), 200), (registered, 400)] {
+        let first = node.grant(&client, "").await;
+        node.refresh(&client, &first, "").await;
+        node.site.clock.advance(600);
+        assert_eq!(node.refresh(&client, &first, "").await.status, status);
+    }
+    let id = site.publish_machine("/m", json!({}));
+    let claims = assertion_claims(
+        &node,
+        &id,
+        json!({"aud": format!("{}/oauth/token", node.site.issuer())}),
+    );
+    assert_eq!(
+        node.token_by_assertion(&site.key.0.sign(&claims).unwrap(), &[])
+            .await
+            .status,
+        200
+    );
+}
