@@ -3,42 +3,99 @@
 //! An edit is refused only for faults that it adds. Otherwise a scope whose authorizer has left the
 //! configuration could not be changed, and its clients could not be disabled.
 
-use std::collections::HashMap;
-
 use scopemint_resolver::validation::{
-    Invalid, MAX_DATABASE_SCOPES, MAX_NAME_BYTES, check_client, check_definition, quote,
+    Invalid, MAX_APIS, MAX_DATABASE_SCOPES, MAX_NAME_BYTES, check_api, check_binding, check_client,
+    check_definition, check_implications, check_implied_names, quote,
 };
-use scopemint_resolver::{Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier};
+use scopemint_resolver::{
+    Api, Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier,
+};
 use scopemint_tokens::KeySet;
 
-/// The database's names as an edit will leave them, each with whether it is a prefix.
-#[derive(Default)]
-pub struct StoredNames {
-    pub live: HashMap<String, bool>,
-    pub retired: HashMap<String, bool>,
-}
+pub use crate::stored_names::StoredNames;
 
-impl FromIterator<Definition> for StoredNames {
-    fn from_iter<I: IntoIterator<Item = Definition>>(scopes: I) -> Self {
-        let mut names = Self::default();
-        for scope in scopes {
-            match scope.is_retired() {
-                true => names.retired.insert(scope.name, scope.is_prefix),
-                false => names.live.insert(scope.name, scope.is_prefix),
-            };
-        }
-        names
-    }
-}
-
+/// All but cycles and reach, for which see [`check_links`].
 pub fn check_scope(
     resolver: &Resolver,
     scope: &Definition,
     old: Option<&Definition>,
+    stored: &StoredNames,
 ) -> Vec<Invalid> {
     new_faults(scope, old, |scope| {
-        check_definition(scope, resolver.settings())
+        let exists = |name: &str| name == scope.name || stored.is_prefix(resolver, name).is_some();
+        [
+            check_definition(scope, resolver.settings()),
+            check_binding(scope, |name| stored.declared(resolver, name)),
+            check_implied_names(scope, exists),
+        ]
+        .concat()
     })
+}
+
+/// Whether `scope` implies something that `old` did not. Only that can close a cycle or pass a limit.
+pub fn adds_implication(scope: &Definition, old: Option<&Definition>) -> bool {
+    let had: std::collections::HashSet<_> = old.iter().flat_map(|old| &old.implies).collect();
+    scope.implies.iter().any(|name| !had.contains(name))
+}
+
+/// The cycles and the excess reach that the scopes in `changed` cause. `stored` has all implications.
+pub fn check_links(
+    resolver: &Resolver,
+    changed: &[&str],
+    stored: &StoredNames,
+) -> Vec<(String, Invalid)> {
+    if changed.is_empty() {
+        return Vec::new();
+    }
+    let implications = stored.implications(resolver);
+    let faults = check_implications(&implications, changed).into_iter();
+    faults
+        .map(|(name, fault)| (name.to_owned(), fault))
+        .collect()
+}
+
+pub fn check_database_api(resolver: &Resolver, api: &Api, old: Option<&Api>) -> Vec<Invalid> {
+    new_faults(api, old, |api| check_api(api, resolver.settings()))
+}
+
+/// Adds a new API to `stored`, unless its audience is taken or there are too many.
+pub fn claim_audience(audience: &str, stored: &mut StoredNames) -> Result<(), Invalid> {
+    let cause = match stored.add_api(audience).map(|taken| quote(taken)) {
+        Some(taken) => format!("an API with the audience {taken} exists"),
+        None if stored.api_count() > MAX_APIS => {
+            format!("the database holds at most {MAX_APIS} APIs")
+        }
+        None => return Ok(()),
+    };
+    Err(Invalid::new("audience", cause))
+}
+
+/// Why a stored API cannot be deleted, if scopes are bound to it. `stored` are the database's.
+pub fn check_api_deletion<'a>(
+    resolver: &'a Resolver,
+    audience: &str,
+    stored: impl Iterator<Item = &'a String>,
+) -> Result<(), Invalid> {
+    let settings = resolver.settings();
+    let configured = settings
+        .scopes
+        .iter()
+        .filter(|s| s.audiences.iter().any(|name| name == audience));
+    let bound: Vec<_> = stored
+        .chain(configured.map(|scope| &scope.name))
+        .take(5)
+        .map(|name| quote(name))
+        .collect();
+    match bound.is_empty() || settings.apis.iter().any(|api| api.audience == audience) {
+        true => Ok(()),
+        false => Err(Invalid::new(
+            "audience",
+            format!(
+                "scopes are bound to this API, such as {}; delete them or bind them elsewhere first",
+                bound.join(", ")
+            ),
+        )),
+    }
 }
 
 pub fn check_database_client(
@@ -99,9 +156,10 @@ pub fn is_covered(resolver: &Resolver, client: &Client, value: &str, stored: &St
     let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
     for name in ends.filter_map(|end| value.get(..end)) {
         let is_whole = name == value;
-        match is_prefix(resolver, name, stored) {
-            Some(true) => return !is_whole && client.lists(name),
-            Some(false) if is_whole => return value == OFFLINE_ACCESS || client.lists(name),
+        let is_allowed = || client.lists(name) || stored.allows(resolver, &client.scopes, name);
+        match stored.is_prefix(resolver, name) {
+            Some(true) => return !is_whole && is_allowed(),
+            Some(false) if is_whole => return value == OFFLINE_ACCESS || is_allowed(),
             _ => {}
         }
         if stored
@@ -130,7 +188,7 @@ fn check_references(resolver: &Resolver, client: &Client, stored: &StoredNames) 
     let unknown = client
         .scopes
         .iter()
-        .filter(|name| is_prefix(resolver, name, stored).is_none());
+        .filter(|name| stored.is_prefix(resolver, name).is_none());
     let unknown =
         unknown.map(|name| Invalid::new("scopes", format!("no scope is named {}", quote(name))));
     let defaults = client
@@ -146,13 +204,6 @@ fn check_references(resolver: &Resolver, client: &Client, stored: &StoredNames) 
         Invalid::new("default_scopes", cause)
     });
     unknown.chain(uncovered).collect()
-}
-
-fn is_prefix(resolver: &Resolver, name: &str, stored: &StoredNames) -> Option<bool> {
-    let configured = resolver.configured_scope(name);
-    configured
-        .map(|scope| scope.is_prefix)
-        .or_else(|| stored.live.get(name).copied())
 }
 
 fn new_faults<T>(new: &T, old: Option<&T>, check: impl Fn(&T) -> Vec<Invalid>) -> Vec<Invalid> {

@@ -4,10 +4,8 @@ use scopemint_directory::LookupError;
 use scopemint_resolver::validation::{Invalid, MAX_AUTHORIZED_SCOPE_BYTES, check_json};
 use scopemint_resolver::{
     Client, Denial, ErrorCode, ExhaustiveGrantType, GrantType, Granted, HeldGrant, KnownClient,
-    OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict, find_audience,
-    parse_scope,
+    OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict, parse_scope,
 };
-use scopemint_tokens::{Audience, InvalidTarget};
 use serde_json::{Map, Value};
 
 use crate::CatalogAdmin;
@@ -49,6 +47,8 @@ pub struct ValueExplanation {
     /// `None` if the request was refused before its values were looked at.
     pub verdict: Option<Verdict>,
     pub overrides_database_scope: bool,
+    /// The values that it was expanded from.
+    pub expanded_from: Vec<String>,
 }
 
 /// Why there is no explanation. A request that would be refused has one.
@@ -61,20 +61,10 @@ pub enum ExplainError {
 }
 
 impl CatalogAdmin {
-    pub async fn explain(&self, mut input: ExplainRequest) -> Result<Explanation, ExplainError> {
+    pub async fn explain(&self, input: ExplainRequest) -> Result<Explanation, ExplainError> {
         let user = user(&input)?;
         let client = self.directory.find(&input.client_id).await;
         let grant_type = grant_type(&input, client.as_ref().ok().map(|client| &***client))?;
-        if let Ok(client) = &client {
-            let known = [
-                &client.audiences[..],
-                std::slice::from_ref(&self.issuance.issuer),
-            ]
-            .concat();
-            for resource in &mut input.resources {
-                *resource = find_audience(&known, resource).unwrap_or(resource).clone();
-            }
-        }
         let refused = |code, cause| Ok(unexamined(&input, grant_type, Refusal { code, cause }));
         let client = match client {
             Ok(client) => client,
@@ -92,12 +82,6 @@ impl CatalogAdmin {
         let Resolution {
             verdicts, outcome, ..
         } = self.try_request(request, grant_type, input.grant_age).await;
-        if let Ok(granted) = &outcome
-            && let Err(error) =
-                Audience::choose(&self.issuance.issuer, &client, granted, request.resources)
-        {
-            return refused(ErrorCode::InvalidTarget, error.to_string());
-        }
         let outcome = match outcome {
             Err(Denial::Unavailable(error)) => return Err(error.into()),
             Err(denial) if verdicts.is_empty() => {
@@ -136,7 +120,7 @@ impl CatalogAdmin {
             ExhaustiveGrantType::AuthorizationCode | ExhaustiveGrantType::RefreshToken => {
                 request(Stage::BeforeConsent)
                     .user(Some(user))
-                    .resources(client.resources_to_authorize(&input.resources))
+                    .resources(&input.resources)
             }
         }
     }
@@ -172,15 +156,6 @@ impl CatalogAdmin {
                 "scope is too long for an authorization request",
             );
         }
-        let may_name = |name: &String| {
-            client.has_audience(name) || (*name == self.issuance.issuer && !is_code_flow)
-        };
-        if let Some(resource) = input.resources.iter().find(|name| !may_name(name)) {
-            return object(
-                ErrorCode::InvalidTarget,
-                &InvalidTarget::NotOpen(resource.clone()).to_string(),
-            );
-        }
         let grant_ttl = client.grant_ttl.unwrap_or(self.issuance.grant_ttl);
         input.grant_age.filter(|age| *age >= grant_ttl)?;
         object(
@@ -206,12 +181,19 @@ impl CatalogAdmin {
             return first;
         }
         let (grant, age) = (&HeldGrant::of(&first, true), u64::from(age.unwrap_or(0)));
-        let mut refresh = request.scope(None);
+        let tied = first
+            .outcome
+            .as_ref()
+            .map_or(&[][..], |granted| granted.target().resources());
+        let mut refresh = request.scope(None).resources(&[]).grant_resources(tied);
         (refresh.stage, refresh.now) = (Stage::Refresh { grant, age }, request.now + age);
         let mut refreshed = self.resolver.resolve(&refresh).await;
-        refreshed
-            .verdicts
-            .extend(first.verdicts.into_iter().filter(|v| !v.is_granted()));
+        refreshed.verdicts.extend(
+            first
+                .verdicts
+                .into_iter()
+                .filter(|v| !v.is_granted() && !v.links().is_expanded),
+        );
         refreshed
     }
 
@@ -226,7 +208,17 @@ impl CatalogAdmin {
             true => Default::default(),
             false => self.store.existing_scopes(&configured).await?,
         };
+        let values: Vec<_> = verdicts
+            .iter()
+            .map(|verdict| verdict.value.clone())
+            .collect();
         let explain = |verdict: Verdict| ValueExplanation {
+            expanded_from: verdict
+                .links()
+                .parents
+                .iter()
+                .map(|place| values[*place].clone())
+                .collect(),
             value: verdict.value.clone(),
             reason: verdict.reason.to_string(),
             overrides_database_scope: hidden.contains(verdict.name()),
@@ -243,6 +235,7 @@ fn unexamined(input: &ExplainRequest, grant_type: GrantType, refusal: Refusal) -
         value: value.to_owned(),
         reason: format!("not looked at: {}", refusal.cause),
         verdict: None,
+        expanded_from: Vec::new(),
         overrides_database_scope: false,
     };
     Explanation {

@@ -7,6 +7,7 @@ pub mod checks;
 #[doc(hidden)]
 pub mod explain;
 pub mod file;
+mod stored_names;
 
 pub use admin::{CatalogAdmin, Issuance};
 pub use checks::check_configured_client;

@@ -48,6 +48,10 @@ pub struct Explanation {
     pub claims: Option<Object>,
     /// Whether an authorizer demands the consent page.
     pub needs_consent: bool,
+    /// The token's `aud`, unless the request is refused.
+    pub audiences: Vec<String>,
+    /// Why it has these audiences.
+    pub audience_reason: Option<String>,
 }
 
 /// What becomes of one value.
@@ -77,6 +81,14 @@ pub struct ValueExplanation {
     pub claims: Vec<String>,
     /// What each authorizer said, the global one first.
     pub authorizers: Vec<AuthorizerExplanation>,
+    /// The APIs that the definition is bound to.
+    pub audiences: Vec<String>,
+    /// If the client is allowed it only by implication: the scopes from a listed one to this one.
+    pub implied_through: Vec<String>,
+    /// If it was not asked for: the values with `expand` that brought it.
+    pub expanded_from: Vec<String>,
+    /// The broader prefix scope that the value would belong to without its definition.
+    pub hidden_prefix: Option<String>,
 }
 
 /// One authorizer's decision about one value.
@@ -127,6 +139,8 @@ fn explanation(explained: explain::Explanation) -> Explanation {
             expires_in: Some(granted.expires_in().into()),
             claims: Some(Object(granted.claims().iter().cloned().collect())),
             needs_consent: granted.needs_consent(),
+            audiences: granted.audiences().to_vec(),
+            audience_reason: Some(granted.target().choice.to_string()),
             ..common
         },
         Err(refusal) => Explanation {
@@ -141,6 +155,7 @@ fn explain_value(explained: explain::ValueExplanation) -> ValueExplanation {
     let common = ValueExplanation {
         value: explained.value,
         reason: explained.reason,
+        expanded_from: explained.expanded_from,
         overrides_database_scope: explained.overrides_database_scope,
         ..ValueExplanation::default()
     };
@@ -151,6 +166,11 @@ fn explain_value(explained: explain::ValueExplanation) -> ValueExplanation {
     ValueExplanation {
         definition: scope.map(|scope| scope.name.clone()),
         granted: verdict.is_granted(),
+        audiences: scope
+            .map(|scope| scope.audiences.clone())
+            .unwrap_or_default(),
+        implied_through: verdict.links().chain.clone(),
+        hidden_prefix: verdict.links().hidden_prefix.clone(),
         source: scope.map(|scope| scope.source().as_str().to_owned()),
         permitted: verdict.is_permitted(),
         required: scope.is_some_and(|scope| scope.required),

@@ -73,10 +73,18 @@ async fn introspect(
         .verify_access_token(presented, server.clock.now())
     else {
         let expects_one = form.get("token_type_hint") == Some("refresh_token");
-        // A resource server that asks about a bearer token must never hear "active" of this one.
-        let may_see = |found: &Value| expects_one || found["client_id"] == caller.id;
-        return Ok(refresh_token(server, presented).await?.filter(may_see));
+        return refresh_token(server, &caller, presented, expects_one).await;
     };
+    if !may_read(
+        server,
+        &caller,
+        token.client_id(),
+        token.claims().audiences(),
+    )
+    .await?
+    {
+        return Ok(None);
+    }
     Ok(is_live(server, &token).await?.then(|| {
         let mut answer = Value::Object(token.into_claims().into_map());
         answer["active"] = json!(true);
@@ -85,7 +93,28 @@ async fn introspect(
     }))
 }
 
-async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>, Refusal> {
+/// An API that has clients of its own shows its tokens only to them and to each token's client.
+async fn may_read(
+    server: &OAuth,
+    caller: &KnownClient,
+    owner: &str,
+    audiences: Vec<&str>,
+) -> Result<bool, Refusal> {
+    Ok(caller.id == owner
+        || server
+            .resolver
+            .apis()
+            .await?
+            .are_open_to(&caller.id, audiences))
+}
+
+/// `is_expected` says that the caller knows it to be a refresh token.
+async fn refresh_token(
+    server: &OAuth,
+    caller: &KnownClient,
+    presented: &str,
+    is_expected: bool,
+) -> Result<Option<Value>, Refusal> {
     let token = server
         .store
         .refresh_token(&digest::sha256(presented))
@@ -97,6 +126,28 @@ async fn refresh_token(server: &OAuth, presented: &str) -> Result<Option<Value>,
     let Some(client) = owner(server, &grant.client_id).await? else {
         return Ok(None);
     };
+    // A resource server that asks about a bearer token must never hear "active" of this one.
+    let is_asked_for = is_expected || caller.id == client.id;
+    let mut reach = [
+        &grant.resources[..],
+        grant.held.audiences(),
+        &client.audiences,
+    ]
+    .into_iter();
+    let reach = reach
+        .find(|audiences| !audiences.is_empty())
+        .unwrap_or_default();
+    if !is_asked_for
+        || !may_read(
+            server,
+            caller,
+            &client.id,
+            reach.iter().map(String::as_str).collect(),
+        )
+        .await?
+    {
+        return Ok(None);
+    }
     let expiry = refresh_expiry(
         server,
         &client,

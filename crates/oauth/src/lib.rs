@@ -12,6 +12,7 @@ mod metadata;
 mod metrics;
 mod published;
 mod refusal;
+mod resource_metadata;
 mod resources;
 mod revoke;
 mod routes;

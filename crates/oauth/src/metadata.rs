@@ -15,7 +15,7 @@ use crate::trace::Trace;
 use crate::{OAuth, answer};
 
 pub(crate) async fn jwks(server: Data<OAuth>, request: HttpRequest) -> HttpResponse {
-    let document = async { Ok(Arc::clone(&server.published.jwks)) };
+    let document = async { Ok::<_, Refusal>(Arc::clone(&server.published.jwks)) };
     serve(&server, &request, "public, max-age=300", document).await
 }
 
@@ -153,17 +153,17 @@ impl OAuth {
     }
 }
 
-async fn serve(
+pub(crate) async fn serve<E: Into<Refusal>>(
     server: &OAuth,
     request: &HttpRequest,
     cache_control: &'static str,
-    document: impl Future<Output = Result<Arc<Document>, Unavailable>>,
+    document: impl Future<Output = Result<Arc<Document>, E>>,
 ) -> HttpResponse {
     if let Some(response) = answer::preflight(request, "GET") {
         return response;
     }
     let document = match *request.method() {
-        Method::GET | Method::HEAD => document.await.map_err(Refusal::from),
+        Method::GET | Method::HEAD => document.await.map_err(E::into),
         _ => Err(Refusal::Method("GET, HEAD")),
     };
     let document = match document {

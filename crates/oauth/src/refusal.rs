@@ -9,7 +9,7 @@ use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::quote;
 use scopemint_resolver::{Denial, GrantType, Unavailable};
 use scopemint_store::StoreError;
-use scopemint_tokens::{Busy, InvalidTarget, SigningFailed};
+use scopemint_tokens::{Busy, SigningFailed};
 
 const MAX_DESCRIPTION: usize = 2048;
 const TRY_AGAIN: &str = "the server cannot decide now; try again shortly";
@@ -59,8 +59,8 @@ pub(crate) enum Refusal {
     PublicClient(GrantType),
     #[error("the client lacks the introspection capability")]
     NoIntrospection,
-    #[error(transparent)]
-    Target(#[from] InvalidTarget),
+    #[error("no API is declared with this audience")]
+    UnknownApi,
     #[error(transparent)]
     Denied(#[from] Denial),
     /// The label, which only the log and the metrics see.
@@ -71,8 +71,6 @@ pub(crate) enum Refusal {
     /// With the setting that such a client may need.
     #[error("the refresh token was already replaced, so its grant has ended; {0}")]
     RefreshTokenReused(&'static str),
-    #[error("none of the grant's resources is open to the client any more")]
-    ResourcesLost,
     #[error("the token was issued to another client")]
     ForeignToken,
 
@@ -118,6 +116,7 @@ impl Refusal {
         match (self, self.code()) {
             (Self::Method(_), _) => StatusCode::METHOD_NOT_ALLOWED,
             (Self::BodyTooLarge(_), _) => StatusCode::PAYLOAD_TOO_LARGE,
+            (Self::UnknownApi, _) => StatusCode::NOT_FOUND,
             (Self::BodyTimeout, _) => StatusCode::REQUEST_TIMEOUT,
             (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
             (_, ErrorCode::InvalidClient | ErrorCode::InvalidToken) => StatusCode::UNAUTHORIZED,
@@ -168,11 +167,10 @@ impl Refusal {
             Self::UnsupportedGrant(_) => (ErrorCode::UnsupportedGrantType, "unsupported_grant"),
             Self::PublicClient(_) => (ErrorCode::UnauthorizedClient, "public_client"),
             Self::NoIntrospection => (ErrorCode::UnauthorizedClient, "no_introspection"),
-            Self::Target(_) => (ErrorCode::InvalidTarget, "resource_not_allowed"),
+            Self::UnknownApi => (ErrorCode::InvalidTarget, "unknown_api"),
             Self::Denied(denial) => (denial.error_code(), denial.label()),
             Self::Code(label) | Self::RefreshToken(label) => (ErrorCode::InvalidGrant, label),
             Self::RefreshTokenReused(_) => (ErrorCode::InvalidGrant, "refresh_token_reused"),
-            Self::ResourcesLost => (ErrorCode::InvalidGrant, "resources_lost"),
             Self::ForeignToken => (ErrorCode::InvalidGrant, "token_of_other_client"),
             Self::NoBearer => (ErrorCode::InvalidToken, "no_bearer_token"),
             Self::Bearer(_) => (ErrorCode::InvalidToken, "bad_bearer_token"),

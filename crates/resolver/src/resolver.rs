@@ -3,17 +3,22 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::Definition;
+use crate::cache::allowance::Allowed;
 use crate::cache::caches::Caches;
 use crate::cache::lookup::Lookup;
 use crate::rules::admit::admit;
+use crate::rules::asked::Asked;
 use crate::rules::asked::{asked, mark_optional, may_ask_for_the_advertised};
-use crate::rules::audience::with_audiences;
+use crate::rules::audience::{Audiences, is_management, leave_out_misfits};
 use crate::rules::conclude::{check_size, conclude};
 use crate::rules::configured::Configured;
 use crate::rules::consult;
+use crate::rules::held::limit_to_grant;
+use crate::validation::Invalid;
 use crate::{
-    CacheStats, Catalog, Change, Decision, Denial, Granted, KnownClient, Matched, NameList,
-    Request, Resolution, Settings, Unavailable, Verdict, validation,
+    Apis, AudienceChoice, CacheStats, Catalog, Change, Decision, Denial, Granted, KnownClient,
+    Matched, NameList, Request, Resolution, Settings, Target, Unavailable, Verdict, validation,
 };
 
 /// Decides token requests. Share one between all threads.
@@ -81,6 +86,69 @@ impl Resolver {
         Ok(names.sorted())
     }
 
+    /// The exposed scopes that are bound to the API with exactly this audience, sorted.
+    pub async fn listing_for(&self, audience: &str) -> Result<NameList, Unavailable> {
+        let settings = self.settings();
+        let mut names = match settings.database_scopes {
+            true => NameList::clone(&*self.lookup.caches.exposed_for(audience).await?),
+            false => NameList::default(),
+        };
+        let bound = settings
+            .scopes
+            .iter()
+            .filter(|s| s.audiences.iter().any(|name| name == audience));
+        for scope in bound.filter(|scope| scope.expose_in_metadata) {
+            names.push(&scope.name, scope.is_prefix);
+        }
+        Ok(names.sorted())
+    }
+
+    /// The declared APIs, if they are known to be current.
+    #[doc(hidden)]
+    pub async fn apis(&self) -> Result<Arc<Apis>, Unavailable> {
+        let known = self.lookup.caches.apis(self.settings()).await?;
+        known
+            .doubt
+            .clone()
+            .map_or_else(|| Ok(Arc::clone(known.apis())), Err)
+    }
+
+    /// What is wrong with the APIs and the scopes that `scope` names, as the catalog is now. Such
+    /// faults come from plain SQL, or from a change of the configuration.
+    #[doc(hidden)]
+    pub async fn broken_links(&self, scope: &Definition) -> Result<Vec<Invalid>, Unavailable> {
+        let mut faults = Vec::new();
+        if !scope.audiences.is_empty() {
+            let apis = self.apis().await?;
+            faults.extend(validation::check_binding(scope, |name| {
+                apis.find(name).map(|api| &*api.audience)
+            }));
+        }
+        let is_in_use = self
+            .configured_scope(&scope.name)
+            .is_none_or(|configured| **configured == *scope);
+        if !scope.implies.is_empty() && is_in_use {
+            for closure in self.lookup.caches.closures(&[&scope.name], true).await? {
+                let is_known =
+                    |name: &str| name == scope.name || closure.members.get(name).is_some();
+                faults.extend(validation::check_implied_names(scope, |name| {
+                    closure.is_too_large || is_known(name)
+                }));
+                faults.extend(
+                    closure
+                        .is_cyclic
+                        .then(|| validation::cycle_fault(&scope.name)),
+                );
+                faults.extend(
+                    closure
+                        .is_too_large
+                        .then(|| validation::reach_fault(&scope.name)),
+                );
+            }
+        }
+        Ok(faults)
+    }
+
     /// A number that moves when the listing may have changed. Read it before the listing.
     pub fn listing_version(&self) -> Result<u64, Unavailable> {
         if !self.lookup.settings.database_scopes {
@@ -134,45 +202,124 @@ impl Resolver {
         verdicts: &mut Vec<Verdict>,
         token: &mut Decision,
     ) -> Result<Granted, Denial> {
-        let settings = &self.lookup.settings;
+        let (lookup, settings, stage) = (&self.lookup, self.settings(), request.stage);
         let asked = asked(request)?;
-        let allowance = self.lookup.allowance(request.client).await?;
-        let required = self.lookup.required(request.client, &allowance).await?;
-        *verdicts = self
-            .lookup
-            .judge(request, &allowance, &asked.values)
-            .await?;
-        if request.dry_run || may_ask_for_the_advertised(request) {
-            Box::pin(self.lookup.identify(verdicts)).await?;
-        }
-        mark_optional(request, &asked, verdicts);
-        if let Some((grant, age)) = request.stage.held().zip(request.stage.age()) {
-            let started_at = request.now.saturating_sub(age);
-            Box::pin(
-                self.lookup
-                    .refuse_younger_definitions(grant, started_at, verdicts),
-            )
-            .await?;
-        }
-        admit(settings, request, &asked, verdicts, &required)?;
+        let allowed = lookup.allowed(request.client).await?;
+        let required = lookup.required(request.client, &allowed).await?;
+        self.judge(request, &asked, &allowed, verdicts).await?;
 
-        let consults_policy = request.stage.consults_policy();
-        let mut request = with_audiences(settings, request, verdicts);
-        while consults_policy && consult::has_authorizer(settings, verdicts) {
-            *token = Box::pin(consult::authorizers(settings, &request, verdicts)).await?;
+        let known = lookup.caches.apis(settings).await?;
+        let audiences = Audiences {
+            settings,
+            apis: known.apis(),
+            request,
+        };
+        let mut target = audiences.settle(verdicts)?;
+        if verdicts
+            .iter()
+            .any(|v| v.definition.as_ref().is_some_and(|scope| scope.expand))
+        {
+            Box::pin(self.expand(request, &allowed, &target, verdicts)).await?;
+        }
+        known.check_current_for(&target.audiences)?;
+        admit(
+            settings,
+            &aimed(request, &target),
+            &asked,
+            verdicts,
+            &required,
+        )?;
+
+        while stage.consults_policy() && consult::has_authorizer(settings, verdicts) {
+            *token = Box::pin(consult::authorizers(
+                settings,
+                &aimed(request, &target),
+                verdicts,
+            ))
+            .await?;
             // Denying the management scopes turns the token to another audience, about which no
             // authorizer has been asked yet. That can happen only once.
-            let settled = with_audiences(settings, &request, verdicts);
-            if settled.audiences == request.audiences || !verdicts.iter().any(Verdict::is_granted) {
+            let has_turned =
+                target.choice == AudienceChoice::Management && !is_management(verdicts);
+            if !has_turned || !verdicts.iter().any(Verdict::is_granted) {
                 break;
             }
-            request = settled;
+            target = audiences.settle(verdicts)?;
+            known.check_current_for(&target.audiences)?;
         }
-        let mut granted = conclude(settings, &request, &asked, verdicts, &required, *token)?;
-        if consults_policy {
-            granted.claims = consult::claims(settings, &request, verdicts)?;
+
+        let aimed = aimed(request, &target);
+        let terms = conclude(settings, &aimed, &target, verdicts, &required, *token)?;
+        let claims = match stage.consults_policy() {
+            true => consult::claims(settings, &aimed, verdicts)?,
+            false => Vec::new(),
+        };
+        if stage.consults_policy() && !stage.issues_token() {
+            audiences.add_reach(&mut target, verdicts);
+            Box::pin(lookup.note_implied(request, verdicts)).await?;
         }
-        check_size(settings, &request, &granted)?;
+        let granted = terms.grant(target, claims);
+        check_size(settings, request, &granted)?;
         Ok(granted)
+    }
+
+    /// A verdict on each value by the catalog, the client and the grant.
+    async fn judge(
+        &self,
+        request: &Request<'_>,
+        asked: &Asked<'_>,
+        allowed: &Allowed,
+        verdicts: &mut Vec<Verdict>,
+    ) -> Result<(), Unavailable> {
+        let lookup = &self.lookup;
+        *verdicts = lookup.judge(request, allowed, &asked.values).await?;
+        if request.dry_run || may_ask_for_the_advertised(request) {
+            Box::pin(lookup.identify(verdicts)).await?;
+        }
+        mark_optional(request, asked, verdicts);
+        if let Some(grant) = request.stage.held() {
+            Box::pin(lookup.narrow(request, allowed, grant, verdicts)).await?;
+            if let Some(age) = request.stage.age() {
+                let started_at = request.now.saturating_sub(age);
+                Box::pin(lookup.refuse_younger_definitions(grant, started_at, verdicts)).await?;
+            }
+            limit_to_grant(&lookup.settings, request, grant, verdicts);
+        }
+        if request.dry_run {
+            Box::pin(lookup.explain(allowed, verdicts)).await;
+        }
+        Ok(())
+    }
+
+    /// Adds the values that come with those that have `expand`.
+    async fn expand(
+        &self,
+        request: &Request<'_>,
+        allowed: &Allowed,
+        target: &Target,
+        verdicts: &mut Vec<Verdict>,
+    ) -> Result<(), Unavailable> {
+        let asked = verdicts.len();
+        self.lookup.expand(request, allowed, verdicts).await?;
+        let expanded = &mut verdicts[asked..];
+        if let Some(grant) = request.stage.held() {
+            limit_to_grant(self.settings(), request, grant, expanded);
+        }
+        leave_out_misfits(&target.audiences, expanded);
+        Ok(())
+    }
+}
+
+/// `request` as policy sees it, once its audiences are settled.
+fn aimed<'a>(request: &Request<'a>, target: &'a Target) -> Request<'a> {
+    let is_unchanged = target.choice == AudienceChoice::Management;
+    Request {
+        resources: if is_unchanged {
+            request.resources
+        } else {
+            target.resources()
+        },
+        audiences: &target.audiences,
+        ..*request
     }
 }

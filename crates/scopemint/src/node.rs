@@ -9,7 +9,7 @@ use scopemint_ephemeral::Directory;
 use scopemint_management::{Admin, Management};
 use scopemint_oauth::{OAuth, Parts};
 use scopemint_remote::FetchMetrics;
-use scopemint_resolver::{Catalog, Clock, MemoryCatalog};
+use scopemint_resolver::{Catalog, Clock, MemoryCatalog, Unavailable};
 use scopemint_tokens::Issuer;
 
 use crate::config::Faults;
@@ -106,6 +106,19 @@ impl Node {
             server_tls,
             management_tls,
         })
+    }
+
+    /// The keys of configured scopes that name an API or a scope which the database lacks too, and
+    /// the causes. Such a name grants nothing, and may be created while the node runs.
+    pub(crate) async fn broken_links(&self) -> Result<Vec<(String, String)>, Unavailable> {
+        let (resolver, mut found) = (&self.catalog.resolver, Vec::new());
+        for (place, scope) in resolver.settings().scopes.iter().enumerate() {
+            let faults = resolver.broken_links(scope).await?.into_iter();
+            found.extend(
+                faults.map(|fault| (format!("scopes[{place}].{}", fault.field), fault.message)),
+            );
+        }
+        Ok(found)
     }
 
     pub(crate) fn warnings(&self, config: &Config) -> Vec<String> {

@@ -121,6 +121,9 @@ impl Server {
         };
         let tls = node.management_tls.clone();
         let feed = with_probes(config, &listeners.management, tls, preparing).await?;
+        for (key, cause) in node.broken_links().await.unwrap_or_default() {
+            tracing::warn!("{}", config.describe(&key, cause));
+        }
         let operations = Arc::new(Operations::new(&node));
 
         let mut tasks = JoinSet::new();

@@ -16,20 +16,21 @@ pub struct AuditEvent {
     pub actor: String,
     /// `create`, `update` or `delete`.
     pub action: String,
-    /// `scope`, `client` or `grant`.
+    /// `scope`, `api`, `client` or `grant`.
     pub kind: String,
-    /// A scope's name, or the id of a client or of a grant's client.
+    /// A scope's name, an API's audience, or the id of a client or of a grant's client.
     pub target: String,
     pub before: Option<Value>,
     pub after: Option<Value>,
 }
 
-/// With both a scope and a client, the events of either are listed.
+/// With several of a scope, an API and a client, the events of each are listed.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct AuditFilter {
     pub scope: Option<String>,
     pub client_id: Option<String>,
+    pub audience: Option<String>,
     /// Inclusive.
     pub since: Option<i64>,
     /// Inclusive.
@@ -37,8 +38,8 @@ pub struct AuditFilter {
 }
 
 const EVENTS: &str = "FROM audit_events
-    WHERE (($1 IS NULL AND $2 IS NULL)
-        OR (kind = 'scope' AND target = $1) OR (kind <> 'scope' AND target = $2))
+    WHERE (($1 IS NULL AND $2 IS NULL AND $5 IS NULL) OR (kind = 'scope' AND target = $1)
+        OR (kind NOT IN ('scope', 'api') AND target = $2) OR (kind = 'api' AND target = $5))
     AND ($3 IS NULL OR at >= $3) AND ($4 IS NULL OR at <= $4)";
 
 impl Store {
@@ -49,19 +50,39 @@ impl Store {
         before: i64,
         limit: usize,
     ) -> Result<Vec<AuditEvent>, StoreError> {
-        let sql = format!("SELECT * {EVENTS} AND id < $5 ORDER BY id DESC LIMIT $6");
+        let sql = format!("SELECT * {EVENTS} AND id < $6 ORDER BY id DESC LIMIT $7");
         let (scope, client) = (filter.scope.as_deref(), filter.client_id.as_deref());
         let (since, until, limit) = (filter.since, filter.until, bigint(limit));
         let rows = self
-            .query(&sql, &[&scope, &client, &since, &until, &before, &limit])
+            .query(
+                &sql,
+                &[
+                    &scope,
+                    &client,
+                    &since,
+                    &until,
+                    &filter.audience.as_deref(),
+                    &before,
+                    &limit,
+                ],
+            )
             .await?;
         all(&rows, event)
     }
 
     pub async fn count_audit_events(&self, filter: &AuditFilter) -> Result<i64, StoreError> {
         let (scope, client) = (filter.scope.as_deref(), filter.client_id.as_deref());
-        self.count(EVENTS, &[&scope, &client, &filter.since, &filter.until])
-            .await
+        self.count(
+            EVENTS,
+            &[
+                &scope,
+                &client,
+                &filter.since,
+                &filter.until,
+                &filter.audience.as_deref(),
+            ],
+        )
+        .await
     }
 }
 

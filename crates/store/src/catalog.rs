@@ -1,11 +1,12 @@
 //! The resolver's view of the database. Each call is one statement.
 
-use scopemint_resolver::{Catalog, Client, Definition, NameList, Unavailable, async_trait};
+use scopemint_resolver::{Api, Catalog, Client, Definition, NameList, Unavailable, async_trait};
 use tokio_postgres::Row;
 
+use crate::implications::IMPLIED;
 use crate::records::{all, identified_definition};
 use crate::session::{Parameter, bigint};
-use crate::{Store, StoreError};
+use crate::{Store, StoreError, apis};
 
 /// Probes the index once for each value and each length that some prefix scope has, so a long
 /// made-up value costs no more than a short one. `$table` needs an index of those lengths.
@@ -93,6 +94,27 @@ impl Catalog for Store {
             &self.query(sql, &[&bigint(limit)]).await?,
             identified_definition,
         )?)
+    }
+
+    async fn apis(&self) -> Result<Vec<Api>, Unavailable> {
+        Ok(apis::read_all(&mut self.session().await?).await?)
+    }
+
+    async fn implied(&self, names: &[&str], limit: usize) -> Result<Vec<Definition>, Unavailable> {
+        Ok(all(
+            &self.query(IMPLIED, &[&names, &bigint(limit)]).await?,
+            identified_definition,
+        )?)
+    }
+
+    async fn exposed_for(&self, audience: &str) -> Result<NameList, Unavailable> {
+        let sql = "SELECT 1::bigint, name, is_prefix FROM scopes
+            WHERE expose_in_metadata AND audiences <> '{}' AND audiences @> ARRAY[$1] ORDER BY name";
+        Ok(self
+            .name_lists(sql, &[&audience], 1)
+            .await?
+            .pop()
+            .unwrap_or_default())
     }
 
     async fn exposed(&self) -> Result<NameList, Unavailable> {

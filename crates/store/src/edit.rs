@@ -24,7 +24,7 @@ const MAX_CHANGES: usize = 256;
 pub struct Edit<'a> {
     pub(crate) session: Session,
     resolver: &'a Resolver,
-    changes: Vec<Change>,
+    pub(crate) changes: Vec<Change>,
     _turn: MutexGuard<'a, ()>,
 }
 
@@ -88,7 +88,7 @@ impl Edit<'_> {
 
     /// Everything, with plain SQL edits held off until the commit. Reads go on.
     pub async fn snapshot(&mut self) -> Result<Snapshot, StoreError> {
-        let lock = "LOCK TABLE scopes, clients IN SHARE ROW EXCLUSIVE MODE";
+        let lock = "LOCK TABLE scopes, clients, apis IN SHARE ROW EXCLUSIVE MODE";
         self.session.batch(lock).await?;
         Snapshot::read(&mut self.session).await
     }
@@ -177,6 +177,7 @@ impl Edit<'_> {
     /// Deletes clients and their grants, and returns how many clients there were.
     pub async fn delete_clients(&mut self, ids: &[&str]) -> Result<usize, StoreError> {
         self.note(ids, Change::Client, Change::AllClients);
+        self.changes.push(Change::Apis);
         let sql = "DELETE FROM clients WHERE client_id = ANY ($1) RETURNING true";
         Ok(self.session.query(sql, &[&ids]).await?.len())
     }
@@ -228,7 +229,7 @@ fn all_client_columns() -> Vec<&'static str> {
     [OTHER_CLIENT_COLUMNS, client_columns::NAMES].concat()
 }
 
-fn insert(table: &str, key: &str, columns: &[&str]) -> String {
+pub(crate) fn insert(table: &str, key: &str, columns: &[&str]) -> String {
     let columns = columns.join(", ");
     format!(
         "INSERT INTO {table} ({key}, {columns})
@@ -236,7 +237,7 @@ fn insert(table: &str, key: &str, columns: &[&str]) -> String {
     )
 }
 
-fn update(table: &str, key: &str, columns: &[&str]) -> String {
+pub(crate) fn update(table: &str, key: &str, columns: &[&str]) -> String {
     let given: Vec<_> = columns.iter().map(|c| format!("given.{c}")).collect();
     let columns = columns.join(", ");
     format!(

@@ -111,6 +111,9 @@ impl Listener {
         resolver.apply(&Change::AllClients);
         resolver.apply(&Change::AllScopes);
         resolver.confirm_current(sent);
+        // Every token needs them, so they should be in memory before the next outage. If this
+        // fails, the first request tries again.
+        resolver.apis().await.ok();
         Ok(listener)
     }
 
@@ -202,6 +205,7 @@ fn apply(resolver: &Resolver, payload: &str) {
         Some(("c", id)) => Change::Client(id.to_owned()),
         Some(("s", name)) => Change::Scope(name.to_owned()),
         Some(("f", name)) => Change::ScopeFields(name.to_owned()),
+        Some(("A", "")) => Change::Apis,
         Some(("C", "")) => Change::AllClients,
         Some(("S", "")) => Change::AllScopes,
         // From a later release, or from an operator who wants the caches dropped.

@@ -1,6 +1,7 @@
 //! PostgreSQL for Scopemint: the catalog, edits, the audit trail, grants, migrations and the
 //! change feed.
 
+mod apis;
 mod audit;
 mod catalog;
 mod connection;
@@ -11,6 +12,7 @@ mod feed;
 mod flows;
 mod former_credentials;
 mod grants;
+mod implications;
 mod kept_tokens;
 mod migrations;
 mod pages;
@@ -22,12 +24,13 @@ mod spent;
 mod store;
 mod sweep;
 
+pub use apis::ApiRecord;
 pub use audit::{AuditEvent, AuditFilter};
 pub use edit::Edit;
 pub use error::StoreError;
 pub use feed::Feed;
 pub use grants::{Grant, GrantFilter, NewGrant, NewRefreshToken, RefreshToken};
-pub use pages::{ClientFilter, Snapshot};
+pub use pages::{ClientFilter, ScopeFilter, Snapshot};
 pub use records::{ClientRecord, Meta, ScopeRecord};
 pub use retired::RetiredName;
 pub use store::{PoolStats, Store, StoreSettings};

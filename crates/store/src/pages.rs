@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
-use scopemint_resolver::{Client, Definition};
+use scopemint_resolver::{Api, Client, Definition};
 use uuid::Uuid;
 
 use crate::former_credentials::{self, FormerCredentials};
 use crate::records::{all, client_record, definition, scope_record};
 use crate::session::{Parameter, Session, bigint};
-use crate::{ClientRecord, RetiredName, ScopeRecord, Store, StoreError, retired};
+use crate::{ClientRecord, RetiredName, ScopeRecord, Store, StoreError, apis, retired};
 
 /// Which clients to list. Every condition that is set must hold.
 #[derive(Clone, Debug, Default)]
@@ -22,11 +22,21 @@ pub struct ClientFilter {
     pub scope: Option<String>,
 }
 
-/// All scopes and clients at one moment, in byte order of their keys.
+/// Which scopes to list. Every condition that is set must hold.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct ScopeFilter {
+    pub prefix: String,
+    /// An API that the scope is bound to.
+    pub audience: Option<String>,
+}
+
+/// All scopes, APIs and clients at one moment, in byte order of their keys.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Snapshot {
     pub scopes: Vec<Definition>,
+    pub apis: Vec<Api>,
     pub clients: Vec<Client>,
     #[doc(hidden)]
     pub retired: Vec<RetiredName>,
@@ -35,7 +45,8 @@ pub struct Snapshot {
 }
 
 // Statements are planned with their values, so a condition that is not set costs nothing.
-const SCOPES: &str = "FROM scopes WHERE name >= $1 AND name < $1 || chr(127)";
+const SCOPES: &str = "FROM scopes WHERE name >= $1 AND name < $1 || chr(127)
+    AND ($2 IS NULL OR (audiences <> '{}' AND audiences @> ARRAY[$2]))";
 const CLIENTS: &str = "FROM clients WHERE (NOT $1 OR status = 'active')
     AND ($2 IS NULL OR strpos(lower(name), lower($2)) > 0 OR strpos(lower(client_id), lower($2)) > 0)
     AND (cardinality($3) = 0 OR tags @> $3) AND ($4 IS NULL OR scopes @> ARRAY[$4])";
@@ -69,13 +80,52 @@ impl Store {
         after: &str,
         limit: usize,
     ) -> Result<Vec<ScopeRecord>, StoreError> {
-        let sql = format!("SELECT * {SCOPES} AND name > $2 ORDER BY name LIMIT $3");
-        let rows = self.query(&sql, &[&prefix, &after, &bigint(limit)]).await?;
-        all(&rows, scope_record)
+        self.scope_page(&ScopeFilter::starting_with(prefix), after, limit)
+            .await
     }
 
     pub async fn count_scopes(&self, prefix: &str) -> Result<i64, StoreError> {
-        self.count(SCOPES, &[&prefix]).await
+        self.count_scopes_in(&ScopeFilter::starting_with(prefix))
+            .await
+    }
+
+    /// Up to `limit` scopes that sort after `after`.
+    #[doc(hidden)]
+    pub async fn scope_page(
+        &self,
+        filter: &ScopeFilter,
+        after: &str,
+        limit: usize,
+    ) -> Result<Vec<ScopeRecord>, StoreError> {
+        let sql = format!("SELECT * {SCOPES} AND name > $3 ORDER BY name LIMIT $4");
+        let (prefix, audience) = (filter.prefix.as_str(), filter.audience.as_deref());
+        all(
+            &self
+                .query(&sql, &[&prefix, &audience, &after, &bigint(limit)])
+                .await?,
+            scope_record,
+        )
+    }
+
+    #[doc(hidden)]
+    pub async fn count_scopes_in(&self, filter: &ScopeFilter) -> Result<i64, StoreError> {
+        self.count(
+            SCOPES,
+            &[&filter.prefix.as_str(), &filter.audience.as_deref()],
+        )
+        .await
+    }
+
+    /// Those of `ids` that a database client has.
+    #[doc(hidden)]
+    pub async fn existing_clients(&self, ids: &[String]) -> Result<HashSet<String>, StoreError> {
+        let rows = self
+            .query(
+                "SELECT client_id FROM clients WHERE client_id = ANY ($1)",
+                &[&ids],
+            )
+            .await?;
+        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
     }
 
     /// Up to `limit` scopes that name a claim or an authorizer outside the given ones.
@@ -144,6 +194,15 @@ impl Store {
     }
 }
 
+impl ScopeFilter {
+    fn starting_with(prefix: &str) -> Self {
+        Self {
+            prefix: prefix.to_owned(),
+            ..Self::default()
+        }
+    }
+}
+
 impl ClientFilter {
     fn parameters(&self) -> (bool, Option<&str>, &[String], Option<&str>) {
         let (text, scope) = (self.text.as_deref(), self.scope.as_deref());
@@ -162,6 +221,7 @@ impl Snapshot {
             client_record(&row).map(|record| snapshot.clients.push(record.client))
         });
         clients.await?;
+        snapshot.apis = apis::read_all(session).await?;
         snapshot.retired = retired::read_all(session).await?;
         snapshot.former_credentials = former_credentials::read(session, None).await?;
         Ok(snapshot)

@@ -1,7 +1,7 @@
 //! Rows of `scopes` and `clients`, to and from the resolver's model.
 
 use scopemint_resolver::{
-    Client, ClientKind, ClientStatus, Definition, GrantType, SecondaryVerifier, Verifier,
+    Api, Client, ClientKind, ClientStatus, Definition, GrantType, SecondaryVerifier, Verifier,
 };
 use serde_json::{Value, json};
 use tokio_postgres::Row;
@@ -42,12 +42,12 @@ macro_rules! plain_columns {
 
             pub(crate) const NAMES: &[&str] = &[$(stringify!($field)),*];
 
-            pub(super) fn read(row: &Row, model: &mut $model) -> Result<(), StoreError> {
+            pub(crate) fn read(row: &Row, model: &mut $model) -> Result<(), StoreError> {
                 $(model.$field = Column::read(row, stringify!($field))?;)*
                 Ok(())
             }
 
-            pub(super) fn write(model: &$model, mut row: Value) -> Value {
+            pub(crate) fn write(model: &$model, mut row: Value) -> Value {
                 $(row[stringify!($field)] = json!(model.$field);)*
                 row
             }
@@ -55,6 +55,7 @@ macro_rules! plain_columns {
     };
 }
 scopemint_resolver::with_scope_fields!(plain_columns! { scope_columns, Definition; });
+scopemint_resolver::with_api_fields!(plain_columns! { api_columns, Api; });
 scopemint_resolver::with_client_fields!(plain_columns! { client_columns, Client; });
 
 /// The columns that an edit of a client sets besides its plain fields.
@@ -156,7 +157,7 @@ pub(crate) fn client_json(client: &Client) -> Value {
     client_columns::write(client, row)
 }
 
-fn meta(row: &Row) -> Result<Meta, StoreError> {
+pub(crate) fn meta(row: &Row) -> Result<Meta, StoreError> {
     Ok(Meta {
         created: row.try_get("created")?,
         last_modified: row.try_get("last_modified")?,

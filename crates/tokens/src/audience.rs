@@ -1,7 +1,7 @@
 //! Resource indicators (RFC 8707), and the `aud` that they lead to.
 
 use scopemint_resolver::validation::quote;
-use scopemint_resolver::{Client, Granted};
+use scopemint_resolver::{Client, Granted, find_audience};
 
 /// One audience is written as a string, several as an array.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +23,9 @@ pub enum InvalidTarget {
 impl<'a> Audience<'a> {
     /// The resources, else the client's first audience, else its id. A management token has the
     /// issuer as its only audience, so that no resource server is ever handed one.
+    ///
+    /// Where an API or a bound value is involved, this is the resolver's choice, and an error if
+    /// neither `resources` nor the client names it. [`Granted::audiences`] has it in every case.
     pub fn choose(
         issuer: &'a str,
         client: &'a Client,
@@ -33,6 +36,23 @@ impl<'a> Audience<'a> {
             return match resources.iter().all(|resource| resource == issuer) {
                 true => Ok(Self::One(issuer)),
                 false => Err(InvalidTarget::Management),
+            };
+        }
+        if granted.target().is_binding {
+            let known = |name: &String| {
+                let known =
+                    find_audience(resources, name).or(find_audience(&client.audiences, name));
+                known.ok_or_else(|| InvalidTarget::NotOpen(name.clone()))
+            };
+            let is_settled = |name: &&String| find_audience(granted.audiences(), name).is_some();
+            return match (
+                resources.iter().find(|name| !is_settled(name)),
+                granted.audiences(),
+            ) {
+                (Some(resource), _) => Err(InvalidTarget::NotOpen(resource.clone())),
+                (None, [only]) => Ok(Self::One(known(only)?)),
+                (None, _) if !resources.is_empty() => Ok(Self::Many(resources)),
+                (None, several) => Err(InvalidTarget::NotOpen(several.join(" "))),
             };
         }
         match resources.iter().find(|name| !client.has_audience(name)) {

@@ -23,7 +23,7 @@ pub struct Issuer {
 }
 
 impl Issuer {
-    /// The first key signs access tokens, and all are published.
+    /// The first key signs access tokens, unless their API asks for another algorithm, and all are published.
     pub fn new(url: String, keys: Vec<SigningKey>) -> Result<Self, String> {
         let jwks = json!({"keys": keys.iter().map(SigningKey::jwk).collect::<Vec<_>>()});
         Ok(Self {
@@ -79,14 +79,20 @@ impl Issuer {
         token: &AccessToken<'_>,
         out: &mut String,
     ) -> Result<(), SigningFailed> {
-        let key = &self.keys[0];
+        let format = token.granted.target().format;
+        let fits = |key: &&SigningKey| {
+            format
+                .signing_algorithm
+                .is_none_or(|name| name == key.algorithm().as_str())
+        };
+        let key = self.keys.iter().find(fits).ok_or(SigningFailed)?;
         let credential = token.credential.filter(|_| token.granted.is_management());
         let payload = Payload {
             credential_digest: credential.map(|verifier| credential_digest(key, verifier)),
             issuer: &self.url,
             token,
         };
-        match self.access_token_type {
+        match format.token_type.unwrap_or(self.access_token_type) {
             TokenType::AccessToken => key.append_access_token(&payload, out),
             TokenType::Jwt => key.append_plain(&payload, out),
         }

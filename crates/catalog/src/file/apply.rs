@@ -22,6 +22,7 @@ impl CatalogAdmin {
         if options.prune
             && file.scopes.is_empty()
             && file.clients.is_empty()
+            && file.apis.is_empty()
             && file.faults.is_empty()
         {
             let cause = "the file is empty, and --prune would delete everything";
@@ -57,6 +58,12 @@ async fn write(
         done += rows;
         progress(done, plan.count());
     };
+    for batch in plan.apis.created.chunks(BATCH) {
+        advance(edit.insert_apis(batch).await?.len());
+    }
+    for batch in plan.apis.updated.chunks(BATCH) {
+        advance(edit.update_apis(&new_sides(batch)).await?.len());
+    }
     for batch in by_name(plan.scopes.created.clone()).chunks(BATCH) {
         advance(edit.insert_scopes(batch).await?.len());
     }
@@ -76,6 +83,10 @@ async fn write(
     if !plan.scopes.deleted.is_empty() {
         edit.delete_scopes(&borrowed(&plan.scopes.deleted)).await?;
         advance(plan.scopes.deleted.len());
+    }
+    for batch in plan.apis.deleted.chunks(BATCH) {
+        edit.delete_apis(&borrowed(batch)).await?;
+        advance(batch.len());
     }
     for batch in plan.retired.chunks(BATCH) {
         edit.retire_names(batch).await?;

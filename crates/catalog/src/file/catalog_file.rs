@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use scopemint_resolver::Definition;
 use scopemint_resolver::validation::quote;
+use scopemint_resolver::{Api, Definition};
 use scopemint_store::RetiredName;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -15,10 +15,13 @@ use super::{ClientEntry, deserialize, parse_document};
 #[derive(Default)]
 pub struct CatalogFile {
     pub(super) scopes: Vec<(usize, Definition)>,
+    pub(super) apis: Vec<(usize, Api)>,
     pub(super) retired: Vec<(usize, RetiredName)>,
     pub(super) clients: Vec<(usize, ClientEntry)>,
     /// Of unreadable entries too, so that one mistake is not reported again at every client.
     pub(super) scope_names: HashSet<String>,
+    /// Likewise.
+    pub(super) audiences: HashSet<String>,
     pub(super) base: PathBuf,
     pub(super) faults: Vec<String>,
 }
@@ -35,9 +38,10 @@ impl CatalogFile {
         (file.clients, _) = file.entries("clients", "client_id", document.remove("clients"));
         (file.retired, _) =
             file.entries("retired_scopes", "name", document.remove("retired_scopes"));
+        (file.apis, file.audiences) = file.entries("apis", "audience", document.remove("apis"));
         let stray = |key: &String| {
             format!(
-                "unknown key {}; a file holds only scopes and clients, and retired_scopes",
+                "unknown key {}; a file holds only scopes and clients, apis and retired_scopes",
                 quote(key)
             )
         };

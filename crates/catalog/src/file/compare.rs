@@ -1,9 +1,9 @@
 //! From a file and the database to a plan, or to every fault of the file.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use scopemint_resolver::validation::{Invalid, quote};
-use scopemint_resolver::{Client, ClientKind, Definition, Resolver, Verifier};
+use scopemint_resolver::{Api, Client, ClientKind, Definition, Resolver, Verifier};
 use scopemint_store::{RetiredName, Snapshot};
 
 use super::apply_options::ApplyOptions;
@@ -11,7 +11,10 @@ use super::catalog_file::describe;
 use super::client_entry::Pair;
 use super::credentials::keep_newer;
 use super::{CatalogFile, Plan};
-use crate::checks::{StoredNames, check_database_client, check_scope};
+use crate::checks::{
+    StoredNames, adds_implication, check_api_deletion, check_database_api, check_database_client,
+    check_links, check_scope, claim_audience,
+};
 
 const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced or cut short. Update the file, or pass --restore-credentials";
 
@@ -31,6 +34,7 @@ pub(super) fn compare(
         names: StoredNames::default(),
         pruned: HashSet::new(),
     };
+    comparison.apis(&mut file, stored.apis);
     comparison.scopes(&mut file, stored.scopes);
     comparison.retired_names(&file, stored.retired);
     comparison.clients(&file, verifiers, stored.clients, &stored.former_credentials);
@@ -52,25 +56,102 @@ struct Comparison<'a> {
 }
 
 impl Comparison<'_> {
+    fn apis(&mut self, file: &mut CatalogFile, stored: Vec<Api>) {
+        let (kept, pruned): (Vec<_>, Vec<_>) = stored
+            .into_iter()
+            .partition(|api| !self.options.prune || file.audiences.contains(&api.audience));
+        self.plan.apis.deleted = pruned.into_iter().map(|api| api.audience).collect();
+        for api in &kept {
+            self.names.add_api(&api.audience);
+        }
+        let mut stored: HashMap<_, _> = kept
+            .into_iter()
+            .map(|api| (api.audience.clone(), api))
+            .collect();
+        for (place, api) in std::mem::take(&mut file.apis) {
+            let old = stored.remove(&api.audience);
+            let mut faults = check_database_api(self.resolver, &api, old.as_ref());
+            if old.is_none() {
+                faults.extend(claim_audience(&api.audience, &mut self.names).err());
+            }
+            self.report("apis", place, &api.audience, faults);
+            self.plan.apis.add(old, api);
+        }
+        for unreadable in &file.audiences {
+            self.names.add_api(unreadable);
+        }
+    }
+
     fn scopes(&mut self, file: &mut CatalogFile, stored: Vec<Definition>) {
-        let mut stored: HashMap<_, _> = stored.into_iter().map(|s| (s.name.clone(), s)).collect();
+        let (listed, others): (Vec<_>, Vec<_>) = stored
+            .into_iter()
+            .partition(|s| file.scope_names.contains(&s.name));
         self.names.live = file.scope_names.drain().map(|name| (name, false)).collect();
+        file.scopes
+            .iter()
+            .for_each(|(_, scope)| self.names.add_scope(scope));
+        match self.options.prune {
+            true => self.prune_scopes(others),
+            false => others.iter().for_each(|scope| self.names.add_scope(scope)),
+        }
+        for audience in &self.plan.apis.deleted {
+            let bound = file
+                .scopes
+                .iter()
+                .filter(|(_, scope)| scope.audiences.contains(audience));
+            if let Err(fault) =
+                check_api_deletion(self.resolver, audience, bound.map(|(_, scope)| &scope.name))
+            {
+                self.faults.push(format!(
+                    "--prune deletes the API {}: {}",
+                    quote(audience),
+                    fault.message
+                ));
+            }
+        }
+
+        let mut stored: HashMap<_, _> = listed.into_iter().map(|s| (s.name.clone(), s)).collect();
+        let mut linking = BTreeMap::new();
         for (place, scope) in std::mem::take(&mut file.scopes) {
             let old = stored.remove(&scope.name);
-            let faults = check_scope(self.resolver, &scope, old.as_ref());
+            let mut faults = check_scope(self.resolver, &scope, old.as_ref(), &self.names);
+            faults.extend(self.still_pruned(
+                "implies",
+                &scope.implies,
+                old.as_ref().map(|old| &old.implies),
+            ));
             self.report("scopes", place, &scope.name, faults);
-            if scope.is_prefix {
-                self.names.live.insert(scope.name.clone(), true);
+            if adds_implication(&scope, old.as_ref()) {
+                linking.insert(scope.name.clone(), place);
             }
             self.plan.scopes.add(old, scope);
         }
-        if !self.options.prune {
-            let kept = stored.into_values().map(|s| (s.name, s.is_prefix));
-            return self.names.live.extend(kept);
+        let changed: Vec<_> = linking.keys().map(String::as_str).collect();
+        for (name, fault) in check_links(self.resolver, &changed, &self.names) {
+            self.report("scopes", linking[&name], &name, vec![fault]);
         }
+    }
+
+    /// A name that an entry had before is no new fault, and must not go on naming a pruned scope.
+    fn still_pruned(
+        &self,
+        field: &'static str,
+        names: &[String],
+        old: Option<&Vec<String>>,
+    ) -> Vec<Invalid> {
+        let had = |name: &String| old.is_some_and(|old| old.contains(name));
+        let pruned = names
+            .iter()
+            .filter(|name| self.pruned.contains(*name) && had(name));
+        pruned
+            .map(|name| Invalid::new(field, format!("--prune deletes {}", quote(name))))
+            .collect()
+    }
+
+    fn prune_scopes(&mut self, stored: Vec<Definition>) {
         for Definition {
             name, is_prefix, ..
-        } in stored.into_values()
+        } in stored
         {
             if self.is_under_prefix(&name) {
                 self.names.retired.insert(name.clone(), is_prefix);
@@ -91,7 +172,12 @@ impl Comparison<'_> {
             .retired
             .extend(in_force.map(|r| (r.name, r.is_prefix)));
         for (place, retired) in &file.retired {
-            let mut faults = check_scope(self.resolver, &Definition::new(&retired.name), None);
+            let mut faults = check_scope(
+                self.resolver,
+                &Definition::new(&retired.name),
+                None,
+                &self.names,
+            );
             let live = self.names.live.get(&retired.name);
             if live.is_some_and(|is_prefix| *is_prefix || !retired.is_prefix) {
                 faults.push(Invalid::new(
@@ -137,13 +223,11 @@ impl Comparison<'_> {
             }
             let mut faults =
                 check_database_client(self.resolver, &client, old.as_ref(), &self.names);
-            let had = |name: &str| old.as_ref().is_some_and(|old| old.lists(name));
-            let pruned = client
-                .scopes
-                .iter()
-                .filter(|n| self.pruned.contains(*n) && had(n));
-            let lost = |name: &String| format!("--prune deletes {}", quote(name));
-            faults.extend(pruned.map(|name| Invalid::new("scopes", lost(name))));
+            faults.extend(self.still_pruned(
+                "scopes",
+                &client.scopes,
+                old.as_ref().map(|old| &old.scopes),
+            ));
             self.report("clients", *place, id, faults);
             let warnings = warnings.iter().map(|w| describe("clients", *place, id, w));
             self.plan.warnings.extend(warnings);

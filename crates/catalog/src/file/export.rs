@@ -32,9 +32,11 @@ pub fn export(
         .into_iter()
         .map(|c| members("client_id", &ClientEntry::of(c, with_hashes)));
     let retired = snapshot.retired.iter().map(|name| members("name", name));
+    let apis = snapshot.apis.iter().map(|api| members("audience", api));
     if format == Format::Toml {
-        let tables = scopes
-            .map(|m| ("scopes", m))
+        let tables = apis
+            .map(|m| ("apis", m))
+            .chain(scopes.map(|m| ("scopes", m)))
             .chain(retired.map(|m| ("retired_scopes", m)))
             .chain(clients.map(|m| ("clients", m)));
         for (place, (name, members)) in tables.enumerate() {
@@ -45,7 +47,13 @@ pub fn export(
         }
         return Ok(());
     }
-    write!(out, "{{\n  \"scopes\": [")?;
+    write!(out, "{{\n  ")?;
+    if !snapshot.apis.is_empty() {
+        write!(out, "\"apis\": [")?;
+        write_json(apis, out)?;
+        write!(out, "],\n  ")?;
+    }
+    write!(out, "\"scopes\": [")?;
     write_json(scopes, out)?;
     if !snapshot.retired.is_empty() {
         write!(out, "],\n  \"retired_scopes\": [")?;

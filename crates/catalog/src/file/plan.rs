@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use scopemint_resolver::{Client, Definition};
+use scopemint_resolver::{Api, Client, Definition};
 use scopemint_store::RetiredName;
 use serde_json::Value;
 
@@ -15,6 +15,7 @@ use super::export::members;
 #[non_exhaustive]
 pub struct Plan {
     pub scopes: Changes<Definition>,
+    pub apis: Changes<Api>,
     pub clients: Changes<Client>,
     /// The file's retired names that the database lacks.
     pub(super) retired: Vec<RetiredName>,
@@ -94,13 +95,16 @@ impl<T: PartialEq> Changes<T> {
 
 impl Plan {
     pub fn count(&self) -> usize {
-        self.scopes.count() + self.clients.count() + self.retired.len()
+        self.scopes.count() + self.apis.count() + self.clients.count() + self.retired.len()
     }
 
-    /// One line for scopes and one for clients.
+    /// One line for scopes and one for clients, after one for APIs if any is involved.
     pub fn summary(&self) -> String {
+        let has_apis = self.apis.count() + self.apis.unchanged > 0;
+        let apis = has_apis.then(|| format!("apis: {}\n", self.apis.summary()));
         format!(
-            "scopes: {}\nclients: {}",
+            "{}scopes: {}\nclients: {}",
+            apis.unwrap_or_default(),
             self.scopes.summary(),
             self.clients.summary()
         )
@@ -109,6 +113,12 @@ impl Plan {
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.apis.list(
+            f,
+            "api",
+            |api| &api.audience,
+            |old, new| differences(&members("audience", old), &members("audience", new)),
+        )?;
         self.scopes.list(
             f,
             "scope",

@@ -19,9 +19,9 @@ struct AuditEvent {
     actor: String,
     /// `create`, `update` or `delete`; for a scope's name also `retire` or `release`.
     action: String,
-    /// `scope`, `client` or `grant`.
+    /// `scope`, `api`, `client` or `grant`.
     kind: String,
-    /// The scope's name, or the id of the client or of the grant's client.
+    /// The scope's name, the API's audience, or the id of the client or of the grant's client.
     target: String,
     /// The row before the change.
     #[graphql(complexity = 50)]
@@ -44,7 +44,7 @@ pub(super) struct AuditQueries;
 
 #[Object]
 impl AuditQueries {
-    /// The audit trail, the newest event first. With a scope and a client, the events of both.
+    /// The audit trail, the newest event first. With several of a scope, an API and a client, the events of each.
     #[graphql(complexity = "paging::complexity(first, child_complexity)")]
     #[allow(clippy::too_many_arguments, reason = "they are the field's arguments")]
     async fn audit_events(
@@ -53,6 +53,7 @@ impl AuditQueries {
         #[graphql(desc = "Only events of scopes with this name, deleted ones too.")]
         scope_name: Option<String>,
         #[graphql(desc = "Only events of this client and its grants.")] client_id: Option<ID>,
+        #[graphql(desc = "Only events of the API with this audience.")] audience: Option<String>,
         #[graphql(desc = "Only events at or after this time, in epoch seconds.")] since: Option<
             Long,
         >,
@@ -65,6 +66,7 @@ impl AuditQueries {
         let (admin, page) = (admin(context), Page::new('a', first, after)?);
         let mut filter = AuditFilter::default();
         filter.scope = paging::filter("scopeName", scope_name)?;
+        filter.audience = paging::filter("audience", audience)?;
         filter.client_id = paging::filter("clientId", client_id.map(|id| id.0))?;
         (filter.since, filter.until) = (since.map(|time| time.0), until.map(|time| time.0));
         let rows = admin

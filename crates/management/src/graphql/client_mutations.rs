@@ -283,6 +283,14 @@ async fn save(
     let defaults: Vec<_> = defaults.collect();
     if !defaults.is_empty() {
         stored.extend(edit.matching(&defaults).await?);
+        let configured = resolver
+            .settings()
+            .scopes
+            .iter()
+            .flat_map(|scope| &scope.implies);
+        let roots = client.scopes.iter().chain(configured).map(String::as_str);
+        let roots: Vec<_> = roots.filter(|name| !name.contains('\0')).collect();
+        stored.extend(edit.implied(&roots).await?);
     }
     let stored = StoredNames::from_iter(stored);
     // Taking a scope away must not be held up by a default that goes with it.

@@ -2,6 +2,7 @@
 
 use async_graphql::{Context, ID, Object, SimpleObject};
 
+use super::apis::ApiFields;
 use super::context::admin;
 use super::scopes::ScopeFields;
 use crate::caller::Caller;
@@ -13,6 +14,8 @@ use crate::{ApiError, ExplainScopesInput, Explanation};
 struct Configuration {
     /// Configured scopes, by name.
     scopes: Vec<ScopeFields>,
+    /// Configured APIs, in the file's order.
+    apis: Vec<ApiFields>,
     /// The ids of the configured clients, sorted.
     client_ids: Vec<ID>,
     /// The names of the claims, sorted.
@@ -48,7 +51,7 @@ impl ServerQueries {
         admin.read(admin.explain(input)).await
     }
 
-    /// The configured scopes, clients, claims and authorizers.
+    /// The configured scopes, APIs, clients, claims and authorizers.
     #[graphql(complexity = "5000 + child_complexity")]
     async fn configuration(&self, context: &Context<'_>) -> Configuration {
         let settings = admin(context).resolver.settings();
@@ -57,6 +60,7 @@ impl ServerQueries {
         let client_ids = sorted(settings.clients.iter().map(|client| &client.id));
         Configuration {
             scopes: scopes.into_iter().map(Into::into).collect(),
+            apis: settings.apis.iter().map(Into::into).collect(),
             client_ids: client_ids.into_iter().map(ID).collect(),
             claims: sorted(settings.claims.keys()),
             authorizers: sorted(settings.authorizers.keys()),

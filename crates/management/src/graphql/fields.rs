@@ -1,7 +1,7 @@
 //! The input and output types of plain fields, built from the resolver's tables of them.
 
 use async_graphql::{InputObject, MaybeUndefined, SimpleObject};
-use scopemint_resolver::{Client, Definition};
+use scopemint_resolver::{Api, Client, Definition};
 
 use crate::{ApiError, Long};
 
@@ -42,6 +42,10 @@ macro_rules! declare {
 scopemint_resolver::with_scope_fields!(declare! {
     /// Changes to a scope. An omitted field is kept, and null resets it.
     DatabaseScopeUpdateFields, PlainScopeFields, Definition;
+});
+scopemint_resolver::with_api_fields!(declare! {
+    /// Changes to an API. An omitted field is kept, and null resets it.
+    DatabaseApiUpdateFields, PlainApiFields, Api;
 });
 scopemint_resolver::with_uniform_client_fields!(declare! {
     /// Only ever flattened into another type.
@@ -97,7 +101,7 @@ macro_rules! native_fields {
 }
 native_fields!(bool: bool, Vec<String>: Vec<String>, Option<String>: String);
 
-/// Seconds.
+/// Seconds, or a count.
 impl Field for Option<u32> {
     type Input = Long;
     type Output = Option<Long>;

@@ -1,7 +1,7 @@
 //! What the database keeps about a row.
 
 use async_graphql::SimpleObject;
-use serde_json::Map;
+use serde_json::{Map, Value};
 
 use crate::{ApiError, ErrorCode, Long, Object};
 
@@ -19,11 +19,16 @@ pub(super) struct Meta {
 }
 
 impl Meta {
-    pub(super) fn new(meta: scopemint_store::Meta, warnings: Vec<(&str, String)>) -> Self {
-        let warnings = warnings
-            .into_iter()
-            .map(|(topic, text)| (topic.to_owned(), text.into()));
-        let warnings: Map<_, _> = warnings.collect();
+    /// Warnings of one topic are joined.
+    pub(super) fn new(meta: scopemint_store::Meta, found: Vec<(&str, String)>) -> Self {
+        let mut warnings = Map::new();
+        for (topic, text) in found {
+            match warnings.get_mut(topic) {
+                Some(Value::String(earlier)) => earlier.extend([". ", &text]),
+                _ => drop(warnings.insert(topic.to_owned(), text.into())),
+            }
+        }
+
         Self {
             created: Long(meta.created),
             last_modified: Long(meta.last_modified),

@@ -1,6 +1,7 @@
 //! The management API's schema.
 
 mod answer_size;
+mod apis;
 mod audit;
 mod capabilities;
 mod client_fields;
@@ -31,6 +32,7 @@ pub(crate) type Api = Schema<Query, Mutation, EmptySubscription>;
 #[derive(Default, MergedObject)]
 pub(crate) struct Query(
     scopes::ScopeQueries,
+    apis::ApiQueries,
     clients::ClientQueries,
     configuration::ServerQueries,
     audit::AuditQueries,
@@ -43,6 +45,7 @@ pub(crate) struct Query(
 #[derive(Default, MergedObject)]
 pub(crate) struct Mutation(
     scope_mutations::ScopeMutations,
+    apis::ApiMutations,
     client_mutations::ClientMutations,
     grants::GrantMutations,
     retired_names::RetiredNameMutations,

@@ -42,7 +42,7 @@ impl Page {
         }
         let key = |cursor: String| {
             let text = String::from_utf8(base64url::decode(&cursor)?).ok()?;
-            check_text(&text, MAX_FILTER_BYTES).ok()?;
+            check_text(&text, MAX_FILTER_BYTES + 1).ok()?;
             text.strip_prefix(kind).map(str::to_owned)
         };
         Ok(Self {

@@ -58,7 +58,7 @@ impl Long {
         let too_far = |_| {
             bad_input(
                 field,
-                format!("must be a positive number of seconds, at most {}", u32::MAX),
+                format!("must be a positive number, at most {}", u32::MAX),
             )
         };
         u32::try_from(self.0).map_err(too_far)

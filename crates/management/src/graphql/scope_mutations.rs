@@ -2,7 +2,7 @@
 
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_resolver::Definition;
-use scopemint_resolver::validation::quote;
+use scopemint_resolver::validation::{MAX_IMPLIED, quote};
 use scopemint_store::{Edit, ScopeRecord, StoreError};
 
 use super::context::{Payload, mutate};
@@ -10,8 +10,8 @@ use super::fields::DatabaseScopeUpdateFields;
 use super::meta::check_version;
 use super::scopes::DatabaseScope;
 use crate::error::first_fault;
-use crate::{ApiError, ErrorCode, Long};
-use scopemint_catalog::checks::check_scope;
+use crate::{Admin, ApiError, ErrorCode, Long};
+use scopemint_catalog::checks::{StoredNames, adds_implication, check_links, check_scope};
 
 /// A new scope. Null is the same as omitted.
 #[derive(InputObject)]
@@ -85,9 +85,9 @@ impl ScopeMutations {
         mutate(context, |admin, actor| async move {
             let mut scope = Definition::new(input.fields.name);
             input.fields.fields.apply(&mut scope)?;
-            first_fault(check_scope(&admin.resolver, &scope, None))?;
             let taken = format!("a scope named {} exists", quote(&scope.name));
             let mut edit = admin.edit(actor).await?;
+            check(admin, &mut edit, &scope, None).await?;
             let record = match edit.insert_scopes(&[scope]).await {
                 Err(StoreError::Duplicate) => return Err(ErrorCode::Conflict.at("name", taken)),
                 inserted => inserted?.pop().ok_or_else(not_found)?,
@@ -111,7 +111,7 @@ impl ScopeMutations {
             check_version(old.meta, input.expected_version)?;
             let mut scope = old.definition.clone();
             input.fields.apply(&mut scope)?;
-            first_fault(check_scope(&admin.resolver, &scope, Some(&old.definition)))?;
+            check(admin, &mut edit, &scope, Some(&old.definition)).await?;
             let record = edit
                 .update_scopes(&[scope])
                 .await?
@@ -124,7 +124,7 @@ impl ScopeMutations {
         .await
     }
 
-    /// Deletes a scope and takes it from every client, unless a configured scope overrides it.
+    /// Deletes a scope and takes it from every client and every `implies`, unless a configured scope overrides it.
     async fn delete_database_scope_by_id(
         &self,
         context: &Context<'_>,
@@ -143,6 +143,34 @@ impl ScopeMutations {
         })
         .await
     }
+}
+
+/// Reads as much of the catalog as the scope names, and checks it against that.
+async fn check(
+    admin: &Admin,
+    edit: &mut Edit<'_>,
+    scope: &Definition,
+    old: Option<&Definition>,
+) -> Result<(), ApiError> {
+    let mut stored = StoredNames::default();
+    if !scope.implies.is_empty() {
+        let implied = scope.implies.iter().take(MAX_IMPLIED).map(String::as_str);
+        let implied: Vec<_> = implied.filter(|name| !name.contains('\0')).collect();
+        stored = edit.definitions(&implied).await?.into_iter().collect();
+    }
+    if !scope.audiences.is_empty() {
+        for audience in edit.audiences().await? {
+            stored.add_api(&audience);
+        }
+    }
+    first_fault(check_scope(&admin.resolver, scope, old, &stored))?;
+    if !adds_implication(scope, old) {
+        return Ok(());
+    }
+    stored.implies = edit.implications().await?;
+    stored.add_scope(scope);
+    let faults = check_links(&admin.resolver, &[&scope.name], &stored);
+    first_fault(faults.into_iter().map(|(_, fault)| fault).collect())
 }
 
 async fn find(edit: &mut Edit<'_>, id: &ID) -> Result<ScopeRecord, ApiError> {

@@ -1,15 +1,17 @@
 //! Reading database scopes.
 
-use async_graphql::{Context, ID, Object, SimpleObject};
+use async_graphql::{ComplexObject, Context, ID, Object, SimpleObject};
 use scopemint_resolver::Definition;
-use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text, dangling_references};
-use scopemint_store::ScopeRecord;
+use scopemint_resolver::validation::{MAX_NAME_BYTES, check_definition, check_text};
+use scopemint_store::{ScopeFilter, ScopeRecord};
 
 use super::context::admin;
 use super::fields::PlainScopeFields;
 use super::meta::Meta;
 use super::paging::{self, Page, connection};
 use crate::{Admin, ApiError};
+
+const MAX_IMPLYING_LISTED: usize = 1000;
 
 /// The fields of a scope's definition.
 #[derive(SimpleObject)]
@@ -32,6 +34,7 @@ impl From<Definition> for ScopeFields {
 
 /// A scope that is stored in PostgreSQL.
 #[derive(SimpleObject)]
+#[graphql(complex)]
 pub(super) struct DatabaseScope {
     /// Generated. A new scope with an old name has a new id.
     id: ID,
@@ -39,16 +42,46 @@ pub(super) struct DatabaseScope {
     fields: ScopeFields,
     /// Whether a configured scope of the same name hides it.
     overridden: bool,
+    #[graphql(skip)]
+    record: ScopeRecord,
+}
+
+#[ComplexObject(rename_fields = "snake_case")]
+impl DatabaseScope {
     /// Times, version and warnings.
-    meta: Option<Meta>,
+    async fn meta(&self, context: &Context<'_>) -> Option<Result<Meta, ApiError>> {
+        let admin = admin(context);
+        let warnings = admin.read(self.warnings(admin)).await;
+        Some(warnings.map(|warnings| Meta::new(self.record.meta, warnings)))
+    }
+
+    /// The names of the configured scopes, and of the first 1,000 database scopes, that imply it
+    /// directly.
+    #[graphql(complexity = 200)]
+    async fn implied_by(&self, context: &Context<'_>) -> Result<Vec<String>, ApiError> {
+        let (admin, name) = (admin(context), &self.record.definition.name);
+        let mut names = admin
+            .read(admin.store.names_implying(name, MAX_IMPLYING_LISTED))
+            .await?;
+        names.retain(|name| admin.resolver.configured_scope(name).is_none());
+        let configured = admin
+            .resolver
+            .settings()
+            .scopes
+            .iter()
+            .filter(|s| s.implies.contains(name));
+        names.extend(configured.map(|scope| scope.name.clone()));
+        names.sort();
+        Ok(names)
+    }
 }
 
 connection!(
     DatabaseScopeConnection,
     DatabaseScopeEdge,
     DatabaseScope,
-    String,
-    |admin, prefix| admin.store.count_scopes(prefix)
+    ScopeFilter,
+    |admin, filter| admin.store.count_scopes_in(filter)
 );
 
 #[derive(Default)]
@@ -90,16 +123,20 @@ impl ScopeQueries {
         #[graphql(desc = "Only names that start with this literal text.")] name_prefix: Option<
             String,
         >,
+        #[graphql(desc = "Only scopes that are bound to this API.")] audience: Option<String>,
         #[graphql(desc = "Rows in the page: 100 by default, 1,000 at most.")] first: Option<i32>,
         #[graphql(desc = "The cursor that the page follows.")] after: Option<String>,
     ) -> Result<DatabaseScopeConnection, ApiError> {
         let (admin, page) = (admin(context), Page::new('s', first, after)?);
-        let prefix = paging::filter("namePrefix", name_prefix)?.unwrap_or_default();
+        let filter = ScopeFilter {
+            prefix: paging::filter("namePrefix", name_prefix)?.unwrap_or_default(),
+            audience: paging::filter("audience", audience)?,
+        };
         let rows = admin
-            .read(admin.store.scopes(&prefix, &page.after, page.limit()))
+            .read(admin.store.scope_page(&filter, &page.after, page.limit()))
             .await?;
         let rows = page.cut(rows, |row| row.definition.name.clone());
-        Ok(DatabaseScopeConnection::new(rows, prefix, |row| {
+        Ok(DatabaseScopeConnection::new(rows, filter, |row| {
             DatabaseScope::new(admin, row)
         }))
     }
@@ -114,10 +151,21 @@ pub(super) async fn by_id(admin: &Admin, id: &ID) -> Result<Option<ScopeRecord>,
 
 impl DatabaseScope {
     pub(super) fn new(admin: &Admin, record: ScopeRecord) -> Self {
-        let (scope, settings) = (record.definition, admin.resolver.settings());
-        let overridden = admin.resolver.configured_scope(&scope.name).is_some();
+        Self {
+            id: record.id.into(),
+            fields: record.definition.clone().into(),
+            overridden: admin
+                .resolver
+                .configured_scope(&record.definition.name)
+                .is_some(),
+            record,
+        }
+    }
+
+    async fn warnings(&self, admin: &Admin) -> Result<Vec<(&'static str, String)>, ApiError> {
+        let (scope, settings) = (&self.record.definition, admin.resolver.settings());
         let mut warnings: Vec<(&str, String)> = Vec::new();
-        if overridden {
+        if self.overridden {
             warnings.push((
                 "overridden",
                 "it is overridden by the configured scope of this name".into(),
@@ -126,20 +174,16 @@ impl DatabaseScope {
         if !settings.database_scopes {
             warnings.push(("unused", "resolution.database_scopes is off".into()));
         }
-        for fault in dangling_references(&scope, settings) {
-            match warnings
-                .last_mut()
-                .filter(|(topic, _)| *topic == fault.field)
-            {
-                Some((_, text)) => text.extend([". ", &fault.message]),
-                None => warnings.push((fault.field, fault.message)),
-            }
-        }
-        Self {
-            id: record.id.into(),
-            fields: scope.into(),
-            overridden,
-            meta: Some(Meta::new(record.meta, warnings)),
-        }
+        let faults = [
+            check_definition(scope, settings),
+            admin.resolver.broken_links(scope).await?,
+        ];
+        warnings.extend(
+            faults
+                .into_iter()
+                .flatten()
+                .map(|fault| (fault.field, fault.message)),
+        );
+        Ok(warnings)
     }
 }

@@ -2,6 +2,7 @@
 
 mod code_flow;
 mod consent;
+mod consent_items;
 mod flow;
 mod offer;
 mod pages;

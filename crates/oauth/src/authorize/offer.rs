@@ -3,26 +3,21 @@
 use scopemint_resolver::{HeldGrant, OFFLINE_ACCESS, User};
 use serde::{Deserialize, Serialize};
 
+use super::consent_items::{Item, Place};
+
 /// What the user can grant: the most that the consent form's answer can yield.
 #[derive(Clone, Deserialize, Serialize)]
 pub(super) struct Offer {
     pub(super) user: User,
     pub(super) held: HeldGrant,
     pub(super) items: Vec<Item>,
+    #[serde(default)]
+    pub(super) places: Vec<Place>,
     /// Then no refresh token is issued unless it is granted.
     pub(super) asked_offline_access: bool,
     /// The client had no refresh grant when the user was asked, so the page announced none.
     #[serde(default)]
     pub(super) cannot_refresh: bool,
-}
-
-#[derive(Clone, Deserialize, Serialize)]
-pub(super) struct Item {
-    pub(super) value: String,
-    pub(super) description: Option<String>,
-    pub(super) suffix: String,
-    pub(super) time_to_live: Option<u32>,
-    pub(super) required: bool,
 }
 
 impl Offer {

@@ -13,7 +13,8 @@ use scopemint_tokens::digest;
 use url::Url;
 
 use super::code_flow::CodeFlow;
-use super::offer::{Item, Offer};
+use super::consent_items::{Group, Item, Place, groups};
+use super::offer::Offer;
 use super::return_address::ReturnAddress;
 use crate::OAuth;
 use crate::refusal::Refusal;
@@ -94,8 +95,8 @@ struct ConsentPage<'a> {
     /// A refresh token will be issued, and no `offline_access` among the items says so.
     lasts_unasked: bool,
     user: String,
-    resources: &'a [String],
-    items: &'a [Item],
+    places: &'a [Place],
+    groups: Vec<Group<'a>>,
 }
 
 #[derive(Template)]
@@ -148,8 +149,8 @@ pub(super) fn consent(
         destination: Destination::of(&flow.purpose.terms.redirect_uri),
         lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
         user: plain(user.unwrap_or("")),
-        resources: &flow.purpose.resources,
-        items: &offer.items,
+        places: &offer.places,
+        groups: groups(&offer.items, &offer.places),
     };
     render(StatusCode::OK, &page)
 }

@@ -4,7 +4,7 @@ use actix_web::HttpResponse;
 use actix_web::web::Payload;
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::MAX_AUTHORIZED_SCOPE_BYTES;
-use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage, find_audience};
+use scopemint_resolver::{Client, ClientKind, GrantType, Request, Stage};
 use scopemint_tokens::base64url;
 
 use super::code_flow::{Authorization, CodeFlow};
@@ -47,11 +47,18 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
                 .map(|value| (name, value)),
         );
     }
-    let flow = read(server, &form, &client, redirect_uri, now)?;
-    let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
-    visit
+    let mut flow = read(server, &form, &client, redirect_uri, now)?;
+    let resources = resources::requested(&form);
+    let request = Request::new(&client, Stage::BeforeSignIn, now)
+        .scope(form.get("scope"))
+        .resources(&resources);
+    let resolution = server.resolver.resolve(&request).await;
+    flow.purpose.resources = visit
         .trace
-        .granted(&server.resolver.resolve(&request).await)?;
+        .granted(&resolution)?
+        .target()
+        .resources()
+        .to_vec();
 
     let response = match &server.sign_in {
         // It could never succeed, and asking the provider would tell it whether the user is signed in.
@@ -93,7 +100,6 @@ fn read(
     }
     let max_age = form.get("max_age").map(str::parse::<u64>).transpose();
     let max_age = max_age.map_err(|_| Refusal::malformed("max_age must be a number of seconds"))?;
-    let resources = resources::requested(form, |name| find_audience(&client.audiences, name))?;
     let sign_in = SignInTerms {
         signed_in_since: max_age.map(|age| now.saturating_sub(age)),
         login_forced_at: prompts.contains(&"login").then_some(now),
@@ -112,7 +118,7 @@ fn read(
             code_challenge: code_challenge(form, client)?.to_owned(),
             nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
         },
-        resources: client.resources_to_authorize(&resources).to_vec(),
+        resources: Vec::new(),
         is_posted: is_posted(form, redirect_uri)?,
         is_silent: prompts.contains(&"none"),
         forces_consent: prompts.contains(&"consent"),

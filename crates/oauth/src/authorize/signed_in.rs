@@ -5,11 +5,12 @@ use actix_web::http::Method;
 use actix_web::web::Payload;
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::{
-    ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User, Verdict,
+    ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User,
 };
 
 use super::code_flow::CodeFlow;
-use super::offer::{Item, Offer};
+use super::consent_items::{self, Place};
+use super::offer::Offer;
 use super::pages;
 use super::visit::Visit;
 use crate::form::Form;
@@ -98,7 +99,8 @@ async fn make_offer(
         .user(Some(&user))
         .resources(&flow.purpose.resources);
     let resolution = visit.server.resolver.resolve(&request).await;
-    let must_ask = visit.trace.granted(&resolution)?.needs_consent() || always_asks;
+    let granted = visit.trace.granted(&resolution)?;
+    let must_ask = granted.needs_consent() || always_asks;
     if must_ask && flow.purpose.is_silent {
         return Err(CONSENT_REQUIRED);
     }
@@ -106,25 +108,11 @@ async fn make_offer(
     Ok(Offer {
         held: HeldGrant::of(&resolution, must_ask),
         cannot_refresh: !client.may_use(GrantType::RefreshToken),
-        items: verdicts
-            .iter()
-            .filter(|v| v.is_granted())
-            .map(item)
-            .collect(),
+        items: consent_items::items(verdicts),
+        places: granted.target().reach.iter().map(Place::new).collect(),
         asked_offline_access: verdicts
             .iter()
             .any(|verdict| verdict.value == OFFLINE_ACCESS),
         user,
     })
-}
-
-fn item(verdict: &Verdict) -> Item {
-    let definition = verdict.definition.as_deref();
-    Item {
-        value: verdict.value.clone(),
-        description: definition.and_then(|scope| scope.description.clone()),
-        suffix: verdict.suffix().to_owned(),
-        time_to_live: verdict.time_to_live,
-        required: definition.is_some_and(|scope| scope.required),
-    }
 }

@@ -31,11 +31,13 @@ pub(super) async fn issue(
         return Err(Refusal::Code("code_expired"));
     }
 
-    let resources = resources::within_grant(form, client, &grant.resources)?;
+    let resources = resources::requested(form);
+    let grant_resources = grant.resources.clone();
     let (held, user) = (grant.held.clone(), grant.user.clone());
     let request = Request::new(client, Stage::Code(&held), now)
         .user(Some(&user))
-        .resources(&resources);
+        .resources(&resources)
+        .grant_resources(&grant_resources);
     let resolution = server.resolver.resolve(&request).await;
     let granted = trace.granted(&resolution)?;
 

@@ -1,6 +1,6 @@
 //! RFC 6749 §4.4.
 
-use scopemint_resolver::{Request, Stage, find_audience};
+use scopemint_resolver::{Request, Stage};
 
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
@@ -15,10 +15,7 @@ pub(super) async fn issue(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
-    let issuer = std::slice::from_ref(&server.resolver.settings().issuer);
-    let find =
-        |name: &str| find_audience(&client.audiences, name).or_else(|| find_audience(issuer, name));
-    let resources = resources::requested(form, find)?;
+    let resources = resources::requested(form);
     let request = Request::new(client, Stage::ClientCredentials, server.clock.now())
         .scope(form.get("scope"))
         .resources(&resources);

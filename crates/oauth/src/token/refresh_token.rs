@@ -32,7 +32,7 @@ pub(super) async fn issue(
         return Err(Refusal::RefreshToken("refresh_token_expired"));
     }
 
-    let resources = resources::within_grant(form, client, &token.grant.resources)?;
+    let resources = resources::requested(form);
     let stage = Stage::Refresh {
         grant: &token.grant.held,
         age: now.saturating_sub(started_at),
@@ -40,7 +40,8 @@ pub(super) async fn issue(
     let request = Request::new(client, stage, now)
         .scope(form.get("scope"))
         .user(Some(&token.grant.user))
-        .resources(&resources);
+        .resources(&resources)
+        .grant_resources(&token.grant.resources);
     let resolution = server.resolver.resolve(&request).await;
     // Shorter lifetimes are stored even if the request is refused. Otherwise an expired scope would
     // come back when its `time_to_live` is lengthened.

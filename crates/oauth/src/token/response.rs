@@ -52,7 +52,7 @@ impl<'a> Tokens<'a> {
     pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
         let (request, granted, issuer) = (self.request, self.granted, &server.issuer);
         let client = request.client;
-        let audience = Audience::choose(issuer.url(), client, granted, request.resources)?;
+        let audience = Audience::Many(granted.audiences());
         let mut token = AccessToken::new(granted, client, audience, request.now);
         token.grant = self.grant_id.as_deref().zip(request.user);
         token.credential = self.credential;
@@ -93,6 +93,7 @@ impl<'a> Tokens<'a> {
                 subject = request.user.map(User::subject),
                 grant_id = self.grant_id,
                 scope = granted.scope(),
+                audience = granted.audiences().join(" "),
                 expires_in = granted.expires_in(),
                 "token issued"
             );

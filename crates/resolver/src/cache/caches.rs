@@ -4,11 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
+use super::apis::{ApiCache, KnownApis};
+use super::closure::Closure;
 use super::freshness::Freshness;
 use super::recent::Recent;
 use super::stamped::{CacheStats, StampedCache};
 use super::stamps::Stamps;
-use crate::model::limits::MAX_NAME_BYTES;
+use crate::model::limits::{MAX_IMPLIED, MAX_NAME_BYTES};
 use crate::rules::configured::Configured;
 use crate::{
     Catalog, Change, ClientKind, Definition, KnownClient, MAX_VALUES, Matched, NameList, Settings,
@@ -43,6 +45,10 @@ pub(crate) struct Caches {
     matches: StampedCache<Matched>,
     ephemeral_required: StampedCache<Arc<[Matched]>>,
     required_limit: usize,
+    closures: StampedCache<Arc<Closure>>,
+    /// The exposed names that are bound to an API.
+    api_listings: StampedCache<Arc<NameList>>,
+    apis: ApiCache,
 }
 
 impl Caches {
@@ -61,7 +67,7 @@ impl Caches {
             prefix_stamps: Stamps::default(),
             listing_version: AtomicU64::new(0),
             recent: Recent::new(share(3)),
-            clients: StampedCache::new("clients", share(5), |client| client.total_weight()),
+            clients: StampedCache::new("clients", share(4), |client| client.total_weight()),
             definitions: StampedCache::new("definitions", share(2), |scope| scope.weight()),
             prefixes: StampedCache::new("prefixes", share(4), |under| match under {
                 NamesUnder::Listed(names) => names.weight(),
@@ -69,9 +75,12 @@ impl Caches {
             }),
             max_prefix_weight: share(3) as usize,
             matches: StampedCache::new("matches", share(1), |scope| scope.weight()),
-            ephemeral_required: StampedCache::new("ephemeral_required", share(1), |scopes| {
+            ephemeral_required: StampedCache::new("ephemeral_required", share(1) / 4, |scopes| {
                 scopes.iter().map(|scope| scope.weight()).sum()
             }),
+            closures: StampedCache::new("closures", share(3) / 2, |closure| closure.weight),
+            api_listings: StampedCache::new("api_listings", share(1) / 4, |names| names.weight()),
+            apis: ApiCache::default(),
             // Once more scopes are required than a request can name, every request fails, so the
             // rest need not be loaded.
             required_limit: MAX_VALUES + 1 + settings.scopes.len(),
@@ -89,7 +98,10 @@ impl Caches {
                 self.scope_stamps.raise([name.as_str()]);
                 self.listing_version.fetch_add(1, SeqCst);
             }
+            Change::Apis => self.apis.invalidate(),
             Change::AllScopes => {
+                // Whoever has missed changes says this, and may not know of APIs.
+                self.apis.invalidate();
                 self.prefix_stamps.raise_all();
                 self.scope_stamps.raise_all();
                 self.listing_version.fetch_add(1, SeqCst);
@@ -210,6 +222,104 @@ impl Caches {
         Ok(found.pop().flatten().unwrap_or_default())
     }
 
+    /// What each of `roots` implies, in order, in at most two queries however deep that goes.
+    /// Without `follows_stored`, only through configured scopes.
+    pub(crate) async fn closures(
+        &self,
+        roots: &[&str],
+        follows_stored: bool,
+    ) -> Result<Vec<Arc<Closure>>, Unavailable> {
+        // No name holds a space, so the two kinds of closure never share a key.
+        let mark = if follows_stored { "" } else { " " };
+        let keys: Vec<_> = roots.iter().map(|root| format!("{root}{mark}")).collect();
+        let latest = self.scope_stamps.latest();
+        let current = |key: &String| {
+            let closure = self.closures.peek(key, 0).flatten();
+            closure
+                .filter(|c| c.watch.holds(&self.scope_stamps))
+                .inspect(|_| self.closures.count_hit())
+        };
+        let cached: Vec<_> = keys.iter().map(current).collect();
+        let missing = keys
+            .iter()
+            .zip(&cached)
+            .filter(|(_, cached)| cached.is_none());
+        let missing: Vec<_> = missing.map(|(key, _)| key.as_str()).collect();
+        let load = |keys: Vec<&str>| {
+            let roots: Vec<_> = keys.iter().map(|key| key.trim_end().to_owned()).collect();
+            async move { self.load_closures(&roots, follows_stored, latest).await }
+        };
+        let mut loaded = self
+            .closures
+            .fetch(&missing, |_| latest, load)
+            .await?
+            .into_iter();
+        let closures = cached
+            .into_iter()
+            .filter_map(|cached| cached.or_else(|| loaded.next()?));
+        Ok(closures.collect())
+    }
+
+    async fn load_closures(
+        &self,
+        roots: &[String],
+        follows_stored: bool,
+        latest: u64,
+    ) -> Result<Vec<Option<Arc<Closure>>>, Unavailable> {
+        let build = |stored: &HashMap<_, _>| -> Vec<_> {
+            let closure = |root: &String| {
+                Closure::new(
+                    root,
+                    &self.configured,
+                    follows_stored.then_some(stored),
+                    latest,
+                )
+            };
+            roots.iter().map(closure).collect()
+        };
+        // The root, the most that it may imply, and one more to see that it is too many.
+        let fetch = |names: Vec<_>| async move {
+            match follows_stored && !names.is_empty() {
+                true => Ok(self.by_name(self.catalog.implied(&names, MAX_IMPLIED + 2).await?)),
+                false => Ok::<_, Unavailable>(HashMap::new()),
+            }
+        };
+        let stored_roots = roots
+            .iter()
+            .map(String::as_str)
+            .filter(|root| !self.configured.hides(root));
+        let mut stored = fetch(stored_roots.collect()).await?;
+        let mut closures = build(&stored);
+        // The database does not know the configured implications. All the names at which they
+        // lead back into it are read at once, so that a chain may cross over any number of times.
+        if follows_stored && closures.iter().any(|closure| closure.leaves_configuration) {
+            stored.extend(fetch(self.configured.implied_stored_names()).await?);
+            closures = build(&stored);
+        }
+        Ok(closures.into_iter().map(Arc::new).map(Some).collect())
+    }
+
+    pub(crate) async fn apis(&self, settings: &Settings) -> Result<KnownApis, Unavailable> {
+        self.apis
+            .get(&*self.catalog, &settings.apis, &self.freshness)
+            .await
+    }
+
+    pub(crate) async fn exposed_for(&self, audience: &str) -> Result<Arc<NameList>, Unavailable> {
+        self.freshness.check()?;
+        let load = |_| async {
+            let mut names = self.catalog.exposed_for(audience).await?;
+            names.retain(|name| !self.configured.hides(name));
+            Ok(vec![Some(Arc::new(names))])
+        };
+        let stamp = self.scope_stamps.latest();
+        let mut found = self
+            .api_listings
+            .fetch(&[audience], |_| stamp, load)
+            .await?;
+        Ok(found.pop().flatten().unwrap_or_default())
+    }
+
     pub(crate) async fn exposed(&self) -> Result<NameList, Unavailable> {
         let mut names = self.catalog.exposed().await?;
         names.retain(|name| !self.configured.hides(name));
@@ -227,6 +337,9 @@ impl Caches {
             self.prefixes.stats(),
             self.matches.stats(),
             self.ephemeral_required.stats(),
+            self.closures.stats(),
+            self.api_listings.stats(),
+            self.apis.stats(),
         ]
     }
 
@@ -234,7 +347,7 @@ impl Caches {
     fn by_name(&self, stored: Vec<Definition>) -> HashMap<String, Matched> {
         let visible = stored.into_iter();
         let visible = visible.filter(|scope| !self.configured.hides(&scope.name));
-        let shared = visible.map(|scope| Matched::new(Arc::new(scope), Source::Database));
+        let shared = visible.map(|scope| Matched::new(scope, Source::Database));
         shared.map(|scope| (scope.name.clone(), scope)).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::allowance::Allowance;
+use super::allowance::Allowed;
 use super::caches::{Caches, NamesUnder};
 use crate::model::definition::Origin;
 use crate::model::limits::MAX_NAME_BYTES;
@@ -23,28 +23,25 @@ pub(crate) struct Lookup {
 }
 
 impl Lookup {
-    pub(crate) async fn allowance(
-        &self,
-        client: &KnownClient,
-    ) -> Result<Arc<Allowance>, Unavailable> {
-        let allowance = match self.current_allowance(client) {
-            Some(allowance) => allowance,
-            None => {
+    pub(crate) async fn allowed(&self, client: &KnownClient) -> Result<Allowed, Unavailable> {
+        let held = client.allowance.load_full();
+        let allowed =
+            match held.and_then(|held| Allowed::if_current(held, &self.caches.scope_stamps)) {
+                Some(allowed) => allowed,
                 // Cold paths are boxed, so that a warm request does not carry their state around.
-                Box::pin(self.build_allowance(client)).await?
-            }
-        };
-        if !allowance.watch.is_empty() {
+                None => Box::pin(self.build_allowance(client)).await?,
+            };
+        if allowed.depends_on_database() {
             self.caches.freshness.check()?;
         }
-        Ok(allowance)
+        Ok(allowed)
     }
 
     /// A first verdict on each value, by rules 2 to 4.
     pub(crate) async fn judge(
         &self,
         request: &Request<'_>,
-        allowance: &Allowance,
+        allowed: &Allowed,
         values: &[&str],
     ) -> Result<Vec<Verdict>, Unavailable> {
         let is_open = self.opens_database_scopes_to(request.client);
@@ -52,18 +49,18 @@ impl Lookup {
         let mut under_prefix = Vec::new();
         let mut to_search = Vec::new();
         for (place, value) in values.iter().copied().enumerate() {
-            if let Some(scope) = allowance.get(value) {
+            if let Some(scope) = allowed.get(value) {
                 verdicts.push(permit(request, value, scope.clone(), true));
                 continue;
             }
             if self.configured.hides(value) {
                 let scope = self.configured.get(value).cloned();
-                verdicts.push(self.verdict(request, allowance, value, scope));
+                verdicts.push(self.verdict(request, allowed, value, scope));
                 continue;
             }
             // Refused, unless one of the two steps below finds otherwise.
             verdicts.push(Verdict::new(value, None, Reason::NotAllowed));
-            match allowance.longest_prefix(value) {
+            match allowed.longest_prefix(value) {
                 _ if is_open || !self.settings.database_scopes => to_search.push(place),
                 Some(prefix) => under_prefix.push((place, prefix)),
                 None => {}
@@ -102,7 +99,7 @@ impl Lookup {
             let searched: Vec<_> = to_search.iter().map(|place| values[*place]).collect();
             let found = Box::pin(self.search(&searched)).await?;
             for (place, scope) in to_search.into_iter().zip(found) {
-                verdicts[place] = self.verdict(request, allowance, values[place], scope);
+                verdicts[place] = self.verdict(request, allowed, values[place], scope);
             }
         }
         Ok(verdicts)
@@ -156,7 +153,10 @@ impl Lookup {
     }
 
     /// For each name, the longest prefix scope that it lies under.
-    async fn broader_prefixes(&self, names: &[&str]) -> Result<Vec<Option<Matched>>, Unavailable> {
+    pub(super) async fn broader_prefixes(
+        &self,
+        names: &[&str],
+    ) -> Result<Vec<Option<Matched>>, Unavailable> {
         // No name holds DEL, so with it as the last character only a shorter prefix can match.
         let sibling = |name: &&str| {
             let mut characters = name.chars();
@@ -172,21 +172,18 @@ impl Lookup {
     pub(crate) async fn required<'a>(
         &self,
         client: &KnownClient,
-        allowance: &'a Allowance,
+        allowed: &'a Allowed,
     ) -> Result<Cow<'a, [Matched]>, Unavailable> {
         if !self.opens_database_scopes_to(client) {
-            return Ok(Cow::Borrowed(&allowance.required));
+            return Ok(Cow::Borrowed(&allowed.allowance.required));
         }
         let stored = Box::pin(self.caches.required_of_ephemeral()).await?;
-        Ok(Cow::Owned([&*allowance.required, &*stored].concat()))
+        Ok(Cow::Owned(
+            [&*allowed.allowance.required, &*stored].concat(),
+        ))
     }
 
-    fn current_allowance(&self, client: &KnownClient) -> Option<Arc<Allowance>> {
-        let allowance = client.allowance.load_full();
-        allowance.filter(|allowance| allowance.watch.holds(&self.caches.scope_stamps))
-    }
-
-    async fn build_allowance(&self, client: &KnownClient) -> Result<Arc<Allowance>, Unavailable> {
+    async fn build_allowance(&self, client: &KnownClient) -> Result<Allowed, Unavailable> {
         let settings = &self.settings;
         let (names, may_be_stored) = match client.kind {
             ClientKind::Database => (&client.scopes, true),
@@ -199,26 +196,31 @@ impl Lookup {
         let configured = names.iter().filter_map(|name| self.configured.get(name));
         let mut scopes: Vec<_> = configured.cloned().collect();
         let mut stored: Vec<_> = names.iter().map(String::as_str).collect();
-        stored.retain(|n| may_be_stored && settings.database_scopes && !self.configured.hides(n));
+        let may_be_stored = may_be_stored && settings.database_scopes;
+        stored.retain(|n| may_be_stored && !self.configured.hides(n));
 
         let watch = self.caches.scope_stamps.watch(&stored);
         scopes.extend(self.caches.definitions(&stored).await?);
-        let allowance = Arc::new(Allowance::new(scopes, watch));
+        let roots = scopes.iter().filter(|scope| !scope.implies.is_empty());
+        let roots: Vec<_> = roots.map(|scope| scope.name.as_str()).collect();
+        let closures = self.caches.closures(&roots, may_be_stored).await?;
+        let allowed = Allowed::new(scopes, closures, watch);
 
-        if settings.database_scopes && !allowance.prefixes.is_empty() {
+        let allowance = &allowed.allowance;
+        if settings.database_scopes && !allowance.listed.prefixes.is_empty() {
             // Load the names under each prefix now, so that its first use needs no query. An error
             // is ignored here: a request that needs those names will meet it again.
-            self.load_under(allowance.prefixes.iter().collect())
+            self.load_under(allowance.listed.prefixes.iter().collect())
                 .await
                 .ok();
         }
         // One edit can cause thousands of rebuilds, so the cache is told of the new weight only
         // when it has passed a power of two.
-        let old = client.allowance.swap(Some(Arc::clone(&allowance)));
+        let old = client.allowance.swap(Some(Arc::clone(allowance)));
         if old.is_none_or(|old| old.weight.ilog2() < allowance.weight.ilog2()) {
             self.caches.reweigh_client(&client.id);
         }
-        Ok(allowance)
+        Ok(allowed)
     }
 
     /// What lies under each prefix, in at most one query.
@@ -257,10 +259,10 @@ impl Lookup {
         Ok(values.iter().zip(stored).map(best).collect())
     }
 
-    fn verdict(
+    pub(super) fn verdict(
         &self,
         request: &Request<'_>,
-        allowance: &Allowance,
+        allowed: &Allowed,
         value: &str,
         scope: Option<Matched>,
     ) -> Verdict {
@@ -273,11 +275,11 @@ impl Lookup {
         let is_opened = self.opens_database_scopes_to(request.client)
             && scope.source() == Source::Database
             && scope.allowed_in_ephemeral_client;
-        let listed = is_opened || allowance.get(&scope.name).is_some();
+        let listed = is_opened || allowed.get(&scope.name).is_some();
         permit(request, value, scope, listed)
     }
 
-    fn opens_database_scopes_to(&self, client: &KnownClient) -> bool {
+    pub(super) fn opens_database_scopes_to(&self, client: &KnownClient) -> bool {
         client.kind == ClientKind::Ephemeral
             && self.settings.database_scopes
             && self.settings.ephemeral.database_scopes

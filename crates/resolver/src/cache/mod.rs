@@ -2,9 +2,12 @@
 //! `caches` holds the caches, and `stamps` explains how an entry learns of a change.
 
 pub(crate) mod allowance;
+pub(crate) mod apis;
 pub(crate) mod caches;
+pub(crate) mod closure;
 pub(crate) mod flights;
 mod freshness;
+mod implied;
 pub(crate) mod known_client;
 pub(crate) mod lookup;
 mod recent;

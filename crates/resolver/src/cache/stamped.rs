@@ -157,7 +157,8 @@ impl<V: Clone + Send + Sync + 'static> StampedCache<V> {
         Ok(values.into())
     }
 
-    fn peek(&self, key: &str, stamp: u64) -> Option<Option<V>> {
+    /// [`Self::hit`], without counting it.
+    pub(crate) fn peek(&self, key: &str, stamp: u64) -> Option<Option<V>> {
         match self.known.get(key) {
             Some((loaded_at, value)) if loaded_at >= stamp => Some(Some(value)),
             _ => (self.unknown.get(key)?.0 >= stamp).then_some(None),

@@ -48,10 +48,7 @@ impl Stamps {
 
     /// Starts to watch `keys`. Call it before reading them.
     pub(crate) fn watch(&self, keys: &[&str]) -> Watch {
-        Watch {
-            unchanged_at: AtomicU64::new(self.latest()),
-            slots: keys.iter().map(|key| slot(key)).collect(),
-        }
+        Watch::since(self.latest(), keys)
     }
 
     fn record<'a>(&self, cells: impl IntoIterator<Item = &'a AtomicU64>) {
@@ -78,6 +75,14 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
+    /// For keys that only the read brings to light. `latest` is from before that read.
+    pub(crate) fn since(latest: u64, keys: &[&str]) -> Self {
+        Self {
+            unchanged_at: AtomicU64::new(latest),
+            slots: keys.iter().map(|key| slot(key)).collect(),
+        }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.slots.is_empty()
     }

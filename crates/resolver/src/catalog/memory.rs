@@ -1,12 +1,12 @@
 //! A catalog with no database.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 
-use crate::{Catalog, Change, Client, Definition, NameList, Unavailable};
+use crate::{Api, Catalog, Change, Client, Definition, NameList, Unavailable};
 
 /// A [`Catalog`] in memory, for tests, benchmarks and small embedders.
 ///
@@ -22,6 +22,7 @@ struct Tables {
     definitions: BTreeMap<String, Definition>,
     retired: BTreeMap<String, RetiredName>,
     clients: BTreeMap<String, Client>,
+    apis: BTreeMap<String, Api>,
     last_id: u128,
 }
 
@@ -53,7 +54,7 @@ impl MemoryCatalog {
         changes
     }
 
-    /// Deletes a definition and takes its name from every client. A prefix scope that covers the
+    /// Deletes a definition and takes it from every client and `implies`. A prefix scope that covers the
     /// name does not inherit its values: the name is retired.
     pub fn delete_definition(&self, name: &str) -> Vec<Change> {
         let mut tables = self.lock();
@@ -62,6 +63,16 @@ impl MemoryCatalog {
         };
         tables.retire(name, deleted.is_prefix);
         let mut changes = vec![Change::Scope(name.to_owned())];
+        for scope in tables.definitions.values_mut() {
+            if scope
+                .implies
+                .extract_if(.., |implied| implied == name)
+                .count()
+                > 0
+            {
+                changes.push(Change::ScopeFields(scope.name.clone()));
+            }
+        }
         for client in tables.clients.values_mut().filter(|c| c.lists(name)) {
             client.scopes.retain(|listed| listed != name);
             changes.push(Change::Client(client.id.clone()));
@@ -75,6 +86,17 @@ impl MemoryCatalog {
         vec![Change::Scope(name.to_owned())]
     }
 
+    pub fn put_api(&self, api: Api) -> Vec<Change> {
+        self.lock().apis.insert(api.audience.clone(), api);
+        vec![Change::Apis]
+    }
+
+    /// Scopes that are bound to it stay bound.
+    pub fn delete_api(&self, audience: &str) -> Vec<Change> {
+        self.lock().apis.remove(audience);
+        vec![Change::Apis]
+    }
+
     pub fn put_client(&self, client: Client) -> Vec<Change> {
         let id = client.id.clone();
         self.lock().clients.insert(id.clone(), client);
@@ -86,7 +108,7 @@ impl MemoryCatalog {
         vec![Change::Client(id.to_owned())]
     }
 
-    /// How many [`Catalog`] calls it has answered.
+    /// How many [`Catalog`] calls about scopes and clients it has answered.
     pub fn reads(&self) -> u64 {
         self.reads.load(Ordering::Relaxed)
     }
@@ -182,6 +204,22 @@ impl Catalog for MemoryCatalog {
         let all = tables.definitions.values();
         let required = all.filter(|scope| scope.required && scope.allowed_in_ephemeral_client);
         Ok(required.take(limit).cloned().collect())
+    }
+
+    async fn apis(&self) -> Result<Vec<Api>, Unavailable> {
+        Ok(self.lock().apis.values().cloned().collect())
+    }
+
+    async fn implied(&self, names: &[&str], _: usize) -> Result<Vec<Definition>, Unavailable> {
+        let (tables, mut found) = (self.read(), Vec::new());
+        let (mut seen, mut waiting) = (BTreeSet::new(), names.to_vec());
+        while let Some(name) = waiting.pop() {
+            if let Some(scope) = tables.definitions.get(name).filter(|_| seen.insert(name)) {
+                waiting.extend(scope.implies.iter().map(String::as_str));
+                found.push(scope.clone());
+            }
+        }
+        Ok(found)
     }
 
     async fn exposed(&self) -> Result<NameList, Unavailable> {

@@ -3,9 +3,11 @@
 pub(crate) mod memory;
 pub(crate) mod names;
 
+use std::collections::HashSet;
+
 use async_trait::async_trait;
 
-use crate::{Client, Definition, NameList};
+use crate::{Api, Client, Definition, NameList};
 
 /// Stored scopes and clients. Each call is one round trip, and none is made for a warm request.
 ///
@@ -35,6 +37,45 @@ pub trait Catalog: Send + Sync {
 
     /// The names of all definitions that are exposed in metadata.
     async fn exposed(&self) -> Result<NameList, Unavailable>;
+
+    /// Every stored API, in byte order of their audiences.
+    async fn apis(&self) -> Result<Vec<Api>, Unavailable> {
+        Ok(Vec::new())
+    }
+
+    /// The names of the exposed definitions that are bound to this API.
+    async fn exposed_for(&self, audience: &str) -> Result<NameList, Unavailable> {
+        let all = self.exposed().await?;
+        let mut names = NameList::default();
+        let scopes = self
+            .definitions(&all.iter().map(|(name, _)| name).collect::<Vec<_>>())
+            .await?;
+        for scope in scopes
+            .iter()
+            .filter(|s| s.audiences.iter().any(|bound| bound == audience))
+        {
+            names.push(&scope.name, scope.is_prefix);
+        }
+        Ok(names)
+    }
+
+    /// The definitions with these names, and all that they imply, directly or not. The search from
+    /// one name may stop once it has found `limit`. This default takes a round trip for each level.
+    async fn implied(&self, names: &[&str], limit: usize) -> Result<Vec<Definition>, Unavailable> {
+        let mut seen: HashSet<_> = names.iter().map(|name| (*name).to_owned()).collect();
+        let (mut found, mut level) = (Vec::new(), self.definitions(names).await?);
+        while !level.is_empty() && found.len() < limit * names.len() {
+            let implied = level.iter().flat_map(|scope| &scope.implies);
+            let next: Vec<_> = implied
+                .filter(|name| seen.insert((*name).clone()))
+                .map(String::as_str)
+                .collect();
+            let next = self.definitions(&next).await?;
+            found.append(&mut level);
+            level = next;
+        }
+        Ok(found)
+    }
 }
 
 /// The catalog cannot be read, or the cached copy is too old to trust.
@@ -53,4 +94,6 @@ pub enum Change {
     Client(String),
     AllScopes,
     AllClients,
+    /// An API was created, deleted or edited.
+    Apis,
 }

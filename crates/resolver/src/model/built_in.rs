@@ -1,6 +1,6 @@
 //! The scopes that need no definition, and the names that no definition can have.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use crate::{Definition, Matched, Source};
 
@@ -39,7 +39,7 @@ pub(crate) fn built_in(name: &str) -> Option<&'static Matched> {
         .map(|(name, description)| {
             let mut definition = Definition::new(name);
             definition.description = Some(description.to_owned());
-            Matched::new(Arc::new(definition), Source::BuiltIn)
+            Matched::new(definition, Source::BuiltIn)
         })
     });
     ALL.iter().find(|scope| scope.name == name)

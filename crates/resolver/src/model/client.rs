@@ -107,16 +107,6 @@ impl Client {
         self.audiences.first().unwrap_or(&self.id)
     }
 
-    /// The resources of an authorization request that named `asked`. Ephemeral clients share one
-    /// list of audiences, so a grant that named none is tied to the one that its user is shown.
-    #[doc(hidden)]
-    pub fn resources_to_authorize<'a>(&'a self, asked: &'a [String]) -> &'a [String] {
-        match asked.is_empty() && self.kind == ClientKind::Ephemeral {
-            true => self.audiences.get(..1).unwrap_or_default(),
-            false => asked,
-        }
-    }
-
     /// An estimate of its bytes in memory.
     pub fn weight(&self) -> usize {
         let verifiers = self

@@ -1,63 +1,17 @@
 //! A scope as an operator declares it.
 
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use serde::ser::SerializeMap;
-use serde::{Deserialize, Serialize, Serializer};
+use super::entry::declare_entry;
+use super::pattern::{PATTERN_WEIGHT, SuffixPattern};
 
-use super::weight::HeapBytes;
-
-macro_rules! declare {
-    ($($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
-        /// One scope of the catalog. Its serde form is a `[[scopes]]` table.
-        #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-        #[serde(from = "Table")]
-        #[non_exhaustive]
-        pub struct Definition {
-            pub name: String,
-            $($(#[doc = $doc])* pub $field: $type,)*
-            pub(crate) origin: Origin,
-        }
-
-        impl Definition {
-            /// An ordinary scope with every other field at its default.
-            pub fn new(name: impl Into<String>) -> Self {
-                Self { name: name.into(), $($field: $default,)* origin: Origin::Declared }
-            }
-
-            pub(crate) fn weight(&self) -> usize {
-                size_of::<Self>() + self.name.len() $(+ self.$field.heap_bytes())*
-            }
-        }
-
-        #[derive(Deserialize)]
-        #[serde(rename = "Definition", expecting = "struct Definition", deny_unknown_fields)]
-        struct Table {
-            name: String,
-            $($field: Option<$type>,)*
-        }
-
-        impl From<Table> for Definition {
-            fn from(table: Table) -> Self {
-                Self { $($field: table.$field.unwrap_or($default),)* ..Self::new(table.name) }
-            }
-        }
-
-        /// Fields at their defaults are left out.
-        impl Serialize for Definition {
-            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                let (mut table, plain) = (serializer.serialize_map(None)?, Self::new(""));
-                table.serialize_entry("name", &self.name)?;
-                $(if self.$field != plain.$field {
-                    table.serialize_entry(stringify!($field), &self.$field)?;
-                })*
-                table.end()
-            }
-        }
-    };
-}
-crate::with_scope_fields!(declare! {});
+crate::with_scope_fields!(declare_entry! {
+    /// One scope of the catalog. Its serde form is a `[[scopes]]` table.
+    Definition, Table = "struct Definition",
+    /// Case-sensitive and permanent.
+    name, { origin: Origin = Origin::Declared };
+});
 
 /// What a catalog knows about a definition besides its fields.
 #[derive(Clone, Copy, Debug, Eq)]
@@ -134,6 +88,11 @@ impl Definition {
         self
     }
 
+    /// Whether a token for `audiences` may hold it.
+    pub(crate) fn fits(&self, audiences: &[String]) -> bool {
+        self.audiences.is_empty() || audiences.iter().any(|name| self.audiences.contains(name))
+    }
+
     /// Whether this is a prefix scope and `value` is its name plus a suffix.
     pub fn covers(&self, value: &str) -> bool {
         self.is_prefix && value.len() > self.name.len() && value.starts_with(&self.name)
@@ -163,13 +122,44 @@ impl Source {
 /// A shared definition together with its source.
 #[derive(Clone, Debug)]
 pub struct Matched {
-    definition: Arc<Definition>,
+    shared: Arc<Shared>,
     source: Source,
 }
 
+#[derive(Debug)]
+struct Shared {
+    definition: Definition,
+    /// Compiled at its first use. `None` inside if it is invalid.
+    pattern: OnceLock<Option<SuffixPattern>>,
+}
+
 impl Matched {
-    pub(crate) fn new(definition: Arc<Definition>, source: Source) -> Self {
-        Self { definition, source }
+    pub(crate) fn new(definition: Definition, source: Source) -> Self {
+        let pattern = OnceLock::new();
+        Self {
+            shared: Arc::new(Shared {
+                definition,
+                pattern,
+            }),
+            source,
+        }
+    }
+
+    /// Whether `suffix` matches `suffix_pattern`. An invalid pattern matches nothing.
+    pub(crate) fn accepts(&self, suffix: &str) -> bool {
+        self.suffix_pattern.as_deref().is_none_or(|source| {
+            let pattern = self
+                .shared
+                .pattern
+                .get_or_init(|| SuffixPattern::new(source).ok());
+            pattern
+                .as_ref()
+                .is_some_and(|pattern| pattern.matches(suffix))
+        })
+    }
+
+    pub(crate) fn weight(&self) -> usize {
+        self.shared.definition.weight() + self.suffix_pattern.as_ref().map_or(0, |_| PATTERN_WEIGHT)
     }
 
     pub fn source(&self) -> Source {
@@ -178,8 +168,8 @@ impl Matched {
 
     /// This holder's share of the memory: the first client pays in full, later ones a part.
     pub(crate) fn shared_weight(&self) -> usize {
-        let holders = Arc::strong_count(&self.definition).saturating_sub(1);
-        size_of::<Self>() + self.definition.weight() / holders.max(1)
+        let holders = Arc::strong_count(&self.shared).saturating_sub(1);
+        size_of::<Self>() + self.weight() / holders.max(1)
     }
 }
 
@@ -187,6 +177,6 @@ impl Deref for Matched {
     type Target = Definition;
 
     fn deref(&self) -> &Definition {
-        &self.definition
+        &self.shared.definition
     }
 }

@@ -1,5 +1,6 @@
 //! Why a request gets no token.
 
+use crate::validation::quote;
 use crate::{ErrorCode, GrantType, MalformedScope, Unavailable};
 
 /// Why no token may be issued.
@@ -37,6 +38,28 @@ pub enum Denial {
     OfflineAccessLost,
     #[error("the token's scope, audiences and claims would pass {0} bytes; ask for less at once")]
     TooLarge(usize),
+    #[error("the resource {} is not open to this client or grant", quote(.0))]
+    Resource(String),
+    #[error("a token with a scopemint: scope is for this server alone; ask for it separately")]
+    ManagementResource,
+    #[error("none of the grant's resources is open to the client any more")]
+    ResourcesLost,
+    #[error("the scopes belong to different APIs; send resource to say which the token is for")]
+    NoSharedAudience,
+    #[error(
+        "the scope '{0}' is bound to an API that this token is not for, or that the client cannot use"
+    )]
+    OtherAudience(String),
+    #[error(
+        "the resources need tokens of different algorithms or types; send one resource at a time"
+    )]
+    MixedFormats,
+    #[error("no token can be made for the API {}: {cause}", quote(.audience))]
+    UnusableApi { audience: String, cause: String },
+    #[error("the suffix of the scope '{0}' is not of the form that its prefix takes")]
+    BadSuffix(String),
+    #[error("a request may hold at most {limit} values of the scope '{name}'")]
+    TooManyValues { name: String, limit: u32 },
 }
 
 impl Denial {
@@ -55,11 +78,20 @@ impl Denial {
             | Self::NotAllowed(_)
             | Self::MissingRequired(_)
             | Self::TooLarge(_)
+            | Self::NoSharedAudience
+            | Self::OtherAudience(_)
+            | Self::BadSuffix(_)
+            | Self::TooManyValues { .. }
             | Self::OutsideGrant(_) => ErrorCode::InvalidScope,
-            Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
-            Self::RequiredLost(_) | Self::AllLost | Self::OfflineAccessLost => {
-                ErrorCode::InvalidGrant
+            Self::Resource(_) | Self::ManagementResource | Self::MixedFormats => {
+                ErrorCode::InvalidTarget
             }
+            Self::UnusableApi { .. } => ErrorCode::ServerError,
+            Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
+            Self::RequiredLost(_)
+            | Self::AllLost
+            | Self::ResourcesLost
+            | Self::OfflineAccessLost => ErrorCode::InvalidGrant,
             Self::AuthorizerFailed { .. } | Self::ClaimFailed { .. } | Self::Unavailable(_) => {
                 ErrorCode::TemporarilyUnavailable
             }
@@ -81,6 +113,14 @@ impl Denial {
             Self::AllLost => "all_scopes_lost",
             Self::OfflineAccessLost => "offline_access_lost",
             Self::TooLarge(_) => "token_too_large",
+            Self::Resource(_) | Self::ManagementResource => "resource_not_allowed",
+            Self::ResourcesLost => "resources_lost",
+            Self::NoSharedAudience => "no_shared_audience",
+            Self::OtherAudience(_) => "scope_of_other_api",
+            Self::MixedFormats => "mixed_token_formats",
+            Self::UnusableApi { .. } => "api_unusable",
+            Self::BadSuffix(_) => "suffix_not_allowed",
+            Self::TooManyValues { .. } => "too_many_values",
             Self::AuthorizerFailed { .. } => "authorizer_failed",
             Self::ClaimFailed { .. } => "claim_failed",
             Self::Unavailable(_) => "database_unavailable",

@@ -1,4 +1,4 @@
-//! The plain fields of a scope and of a client, each declared once.
+//! The plain fields of a scope, an API and a client, each declared once.
 //!
 //! A table calls the macro that it is given with one `name: Type = default,` for each field, under
 //! its doc comment. The model's structs, the store's columns, catalog files and GraphQL are all
@@ -26,6 +26,41 @@ macro_rules! with_scope_fields {
         expose_in_metadata: bool = true,
         /// Whether ephemeral clients get it, if it is a database scope and
         /// `ephemeral_clients.database_scopes` is on. Default false.
+        allowed_in_ephemeral_client: bool = false,
+        /// The declared APIs that it is bound to: it is in no token for another audience. Empty
+        /// means any audience.
+        audiences: Vec<String> = Vec::new(),
+        /// The names of scopes that whoever is allowed this one is allowed too.
+        implies: Vec<String> = Vec::new(),
+        /// Whether asking for it also asks for the ordinary scopes that it implies. Default false.
+        expand: bool = false,
+        /// For a prefix scope: a regular expression that the whole suffix must match.
+        suffix_pattern: Option<String> = None,
+        /// For a prefix scope: how many of its values one request may hold, 1 to 512.
+        max_values: Option<u32> = None,
+    }};
+}
+
+/// Calls `$then!` with the fields of an API, less its audience.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! with_api_fields {
+    ($then:ident! { $($first:tt)* }) => { $then! { $($first)*
+        /// Shown on the consent page. Default: its audience.
+        name: Option<String> = None,
+        /// Shown on the consent page. At most 4 KiB.
+        description: Option<String> = None,
+        /// No token for it lives longer, in seconds.
+        access_token_ttl: Option<u32> = None,
+        /// `ES256`, `RS256` or `EdDSA`. Default: that of the first signing key.
+        signing_algorithm: Option<String> = None,
+        /// `at+jwt` or `JWT`. Default: `tokens.access_token_type`.
+        token_type: Option<String> = None,
+        /// The ids of the API's own clients. If there are any, its tokens are active at
+        /// introspection only for them and for the token's own client.
+        clients: Vec<String> = Vec::new(),
+        /// Whether ephemeral clients can use it, if `ephemeral_clients.database_scopes` is on.
+        /// Default false.
         allowed_in_ephemeral_client: bool = false,
     }};
 }

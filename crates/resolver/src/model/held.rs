@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::decision::shorter;
-use crate::{Definition, Denial, OFFLINE_ACCESS, Reason, Resolution, Verdict};
+use crate::{Definition, Denial, Granted, OFFLINE_ACCESS, Reason, Resolution, Verdict};
 
 /// What a user has granted to a client. Its serde form is the stored one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -18,6 +18,9 @@ pub struct HeldGrant {
     /// Values that were asked for and not granted. A refresh may name them again, in vain.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) left_out: Vec<String>,
+    /// For a grant with bound values that named no resource: the audiences that the user was shown.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) audiences: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -32,38 +35,59 @@ pub struct HeldScope {
     /// Tells a database scope from a later one of the same name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) definition_id: Option<String>,
+    /// What it implied when the user agreed, sorted. Each `value` is a definition's name.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    implied: Vec<HeldScope>,
 }
 
 impl HeldGrant {
     /// The grant that a resolution offers.
     pub fn of(resolution: &Resolution, consented: bool) -> Self {
-        let left_out = resolution.verdicts.iter().filter(|v| !v.is_granted());
+        let asked = resolution
+            .verdicts
+            .iter()
+            .filter(|v| !v.links().is_expanded);
+        let left_out = asked.filter(|verdict| !verdict.is_granted());
+        let target = resolution.outcome.as_ref().ok().map(Granted::target);
+        let is_bound = resolution
+            .verdicts
+            .iter()
+            .any(|v| v.is_granted() && !v.audiences().is_empty());
+        let shown = target.filter(|target| is_bound && !target.is_named);
         Self {
+            audiences: shown
+                .iter()
+                .flat_map(|target| &target.reach)
+                .map(|(name, _)| name.clone())
+                .collect(),
             left_out: left_out.map(|verdict| verdict.value.clone()).collect(),
             time_to_live: resolution.grant_time_to_live,
             ..Self::new(&resolution.verdicts, consented)
         }
     }
 
-    /// The granted values among `verdicts`. [`Self::of`] also keeps the lifetime of a grant with
-    /// no scopes.
+    /// The granted values among `verdicts`. [`Self::of`] also keeps what concerns the grant as a whole.
     pub fn new<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
         let granted = verdicts.into_iter().filter(|verdict| verdict.is_granted());
-        let scopes = granted.map(|verdict| {
-            let mut held = HeldScope {
-                value: verdict.value.clone(),
-                time_to_live: None,
-                definition: None,
-                definition_id: None,
-            };
+        let (expanded, asked): (Vec<_>, Vec<_>) = granted.partition(|v| v.links().is_expanded);
+        let scopes = asked.into_iter().map(|verdict| {
+            let mut held = HeldScope::new(&verdict.value, None);
             held.note(verdict);
+            let implied = verdict.links().implies.iter();
+            held.implied = implied
+                .map(|scope| HeldScope::new(&scope.name, Some(scope)))
+                .collect();
             held
         });
-        Self {
+        let mut grant = Self {
             scopes: scopes.collect(),
             consented,
             ..Self::default()
-        }
+        };
+        expanded
+            .into_iter()
+            .for_each(|verdict| grant.shorten_implied(verdict));
+        grant
     }
 
     /// Takes out the values that the user has not agreed to.
@@ -89,6 +113,37 @@ impl HeldGrant {
                 held.note(verdict);
             }
         }
+        for verdict in verdicts.iter().filter(|v| !v.links().parents.is_empty()) {
+            self.shorten_implied(verdict);
+        }
+    }
+
+    fn shorten_implied(&mut self, verdict: &Verdict) {
+        for held in &mut self.scopes {
+            if let Some(place) = verdict
+                .definition
+                .as_ref()
+                .and_then(|scope| held.place_of(scope))
+            {
+                let implied = &mut held.implied[place];
+                implied.time_to_live = shorter(implied.time_to_live, verdict.time_to_live);
+            }
+        }
+    }
+
+    /// The shortest life that the implied `scope` has been given so far.
+    pub(crate) fn life_of_implied(&self, scope: &Definition) -> Option<u32> {
+        let lives = self
+            .scopes
+            .iter()
+            .filter_map(|held| held.implied[held.place_of(scope)?].time_to_live);
+        lives.min()
+    }
+
+    /// The audiences that it is limited to besides its resources. Empty means no such limit.
+    #[doc(hidden)]
+    pub fn audiences(&self) -> &[String] {
+        &self.audiences
     }
 
     /// The values that are still alive `age` seconds after the first token, or `None` if the
@@ -120,6 +175,30 @@ impl HeldGrant {
 }
 
 impl HeldScope {
+    fn new(value: &str, implied: Option<&Definition>) -> Self {
+        Self {
+            value: value.to_owned(),
+            time_to_live: implied.and_then(|scope| scope.time_to_live),
+            definition: None,
+            definition_id: implied.and_then(Definition::stored_id),
+            implied: Vec::new(),
+        }
+    }
+
+    /// Whether it implied `scope` when the user agreed.
+    pub(crate) fn implied(&self, scope: &Definition) -> bool {
+        self.place_of(scope).is_some()
+    }
+
+    fn place_of(&self, scope: &Definition) -> Option<usize> {
+        let place = self
+            .implied
+            .binary_search_by(|held| held.value.cmp(&scope.name));
+        place
+            .ok()
+            .filter(|place| self.implied[*place].was_approved_as(scope))
+    }
+
     /// Whether `scope` is the definition that was approved. One that has moved between the
     /// configuration and the database is still the same.
     pub(crate) fn was_approved_as(&self, scope: &Definition) -> bool {

@@ -14,3 +14,9 @@ pub const MAX_DATABASE_SCOPES: usize = 256;
 /// than the token endpoint takes.
 #[doc(hidden)]
 pub const MAX_AUTHORIZED_SCOPE_BYTES: usize = 32 * 1024;
+/// The most scopes that one scope implies, directly or not.
+#[doc(hidden)]
+pub const MAX_IMPLIED: usize = 4096;
+/// The most database APIs. Every node holds them all.
+#[doc(hidden)]
+pub const MAX_APIS: usize = 10_000;

@@ -15,6 +15,8 @@ pub struct Request<'a> {
     pub user: Option<&'a User>,
     /// The `resource` parameters (RFC 8707).
     pub resources: &'a [String],
+    /// For a code or a refresh: the resources that the grant is tied to, if any.
+    pub grant_resources: &'a [String],
     /// The `aud` that the token will have. The resolver settles it before it asks an authorizer
     /// or a claim, and ignores what the caller put here.
     pub audiences: &'a [String],
@@ -31,6 +33,7 @@ impl<'a> Request<'a> {
             scope: None,
             user: None,
             resources: &[],
+            grant_resources: &[],
             audiences: &[],
             dry_run: false,
         }
@@ -49,6 +52,14 @@ impl<'a> Request<'a> {
     #[must_use]
     pub fn resources(self, resources: &'a [String]) -> Self {
         Self { resources, ..self }
+    }
+
+    #[must_use]
+    pub fn grant_resources(self, grant_resources: &'a [String]) -> Self {
+        Self {
+            grant_resources,
+            ..self
+        }
     }
 
     #[must_use]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde_json::Value;
 
-use crate::{Decision, Denial, Matched};
+use crate::{Decision, Denial, Matched, Target};
 
 /// The answer to a request, with a reason for every value.
 #[derive(Debug)]
@@ -35,6 +35,7 @@ pub struct Granted {
     pub(crate) claims: Vec<(String, Value)>,
     pub(crate) needs_consent: bool,
     pub(crate) is_management: bool,
+    pub(crate) target: Target,
 }
 
 impl Granted {
@@ -54,6 +55,16 @@ impl Granted {
     /// Whether it opens the management API.
     pub fn is_management(&self) -> bool {
         self.is_management
+    }
+
+    /// The token's `aud`. Its values must not go into a token for any other.
+    pub fn audiences(&self) -> &[String] {
+        &self.target.audiences
+    }
+
+    #[doc(hidden)]
+    pub fn target(&self) -> &Target {
+        &self.target
     }
 
     pub fn expires_in(&self) -> u32 {
@@ -85,6 +96,25 @@ pub struct Verdict {
     pub rulings: Vec<Ruling>,
     /// If the client is not allowed it, it is left out without an error.
     pub(crate) is_optional: bool,
+    /// It is checked because the request depends on it, and is not issued.
+    pub(crate) is_hidden: bool,
+    /// How it is tied to other values of the request. Boxed, since most values have none of it.
+    pub(crate) links: Option<Box<Links>>,
+}
+
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Links {
+    /// The places of the verdicts that it was expanded or narrowed from. It falls with the last.
+    pub parents: Vec<usize>,
+    /// It was not asked for, and came with a scope that has `expand`.
+    pub is_expanded: bool,
+    /// Before consent: what its definition implies, by name.
+    pub implies: Vec<Matched>,
+    /// In a dry run: the scopes from one that the client lists to this one, if it is only implied.
+    pub chain: Vec<String>,
+    /// In a dry run: the broader prefix scope that its definition hides.
+    pub hidden_prefix: Option<String>,
 }
 
 impl Verdict {
@@ -97,7 +127,37 @@ impl Verdict {
             needs_consent: false,
             rulings: Vec::new(),
             is_optional: false,
+            is_hidden: false,
+            links: None,
         }
+    }
+
+    #[doc(hidden)]
+    pub fn links(&self) -> &Links {
+        static NONE: Links = Links {
+            parents: Vec::new(),
+            is_expanded: false,
+            implies: Vec::new(),
+            chain: Vec::new(),
+            hidden_prefix: None,
+        };
+        self.links.as_deref().unwrap_or(&NONE)
+    }
+
+    pub(crate) fn links_mut(&mut self) -> &mut Links {
+        self.links.get_or_insert_default()
+    }
+
+    /// Whether it goes into the token, as things stand.
+    pub(crate) fn is_issued(&self) -> bool {
+        self.is_granted() && !self.is_hidden
+    }
+
+    /// The APIs that it is bound to.
+    pub(crate) fn audiences(&self) -> &[String] {
+        self.definition
+            .as_ref()
+            .map_or(&[], |scope| &scope.audiences)
     }
 
     pub fn is_granted(&self) -> bool {
@@ -110,6 +170,8 @@ impl Verdict {
         !matches!(
             self.reason,
             Unknown
+                | BadSuffix
+                | OtherAudience
                 | Retired
                 | NotAllowed
                 | BarePrefix
@@ -170,8 +232,12 @@ pub enum Reason {
     /// Told apart from `NotAllowed` as `Unknown` is.
     Retired,
     Redefined,
-    /// `offline_access` in a refresh that does not name it: it is checked, and not issued.
+    /// A refresh depends on it and does not name it: `offline_access`, or a value that is narrowed.
     NotAsked,
+    BadSuffix,
+    OtherAudience,
+    /// It was expanded or narrowed from a value that is not granted.
+    ImplierLost,
 }
 
 impl fmt::Display for Reason {
@@ -194,6 +260,9 @@ impl fmt::Display for Reason {
             Self::Expired => "its lifetime is over, or too short for another token",
             Self::Retired => "its scope was deleted, and the name is retired until it is released",
             Self::Redefined => "it now belongs to another definition than the user approved",
+            Self::BadSuffix => "its suffix does not match the scope's suffix_pattern",
+            Self::OtherAudience => "it is bound to APIs that this token is not for",
+            Self::ImplierLost => "the scope that implies it is not granted",
             Self::NotAsked => "it still holds, and was not asked for",
         })
     }

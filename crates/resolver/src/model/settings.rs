@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::{Authorizer, Claim, Client, Definition};
+use crate::{Api, Authorizer, Claim, Client, Definition, TokenType};
 
 /// Everything that does not come from the [`Catalog`](crate::Catalog).
 ///
@@ -15,6 +15,8 @@ use crate::{Authorizer, Claim, Client, Definition};
 pub struct Settings {
     /// Configured scopes. Each hides the database scope of the same name.
     pub scopes: Vec<Definition>,
+    /// Configured APIs. Each hides the database API of the same audience.
+    pub apis: Vec<Api>,
     /// Configured clients.
     pub clients: Vec<Client>,
     /// When off, the configured scopes are the whole catalog.
@@ -43,6 +45,14 @@ pub struct Settings {
     pub issuer: String,
     /// The most that a token's scope, audiences and claims may take together, as JSON.
     pub max_token_bytes: Option<usize>,
+    /// Whether a `resource` that is no declared API must be one of the client's audiences. If not,
+    /// checking it is the caller's job.
+    pub checks_every_resource: bool,
+    /// The algorithms that there are keys for, the default one first. Empty if that is not known.
+    pub signing_algorithms: Vec<&'static str>,
+    /// For audiences that ask for no other.
+    #[doc(hidden)]
+    pub access_token_type: TokenType,
 }
 
 impl Default for Settings {
@@ -64,6 +74,10 @@ impl Default for Settings {
             cache_bytes: 256 << 20,
             issuer: "scopemint".into(),
             max_token_bytes: None,
+            apis: Vec::new(),
+            checks_every_resource: false,
+            signing_algorithms: Vec::new(),
+            access_token_type: TokenType::default(),
         }
     }
 }

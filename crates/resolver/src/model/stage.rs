@@ -88,6 +88,14 @@ impl<'a> Stage<'a> {
         }
     }
 
+    /// Whether it is answered with one token, and not with a grant that may yield several.
+    pub(crate) fn issues_token(self) -> bool {
+        match self {
+            Self::BeforeSignIn | Self::BeforeConsent => false,
+            Self::ClientCredentials | Self::Code(_) | Self::Refresh { .. } => true,
+        }
+    }
+
     /// Whether enough is known to ask authorizers and to compute claims.
     pub(crate) fn consults_policy(self) -> bool {
         match self {

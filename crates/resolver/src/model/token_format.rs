@@ -13,3 +13,19 @@ pub enum TokenType {
     #[serde(rename = "JWT", alias = "jwt")]
     Jwt,
 }
+
+impl TokenType {
+    pub(crate) fn parse(name: &str) -> Option<Self> {
+        serde_json::from_value(name.into()).ok()
+    }
+}
+
+/// How a token is to be signed. `None` is the server's default.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TokenFormat {
+    pub signing_algorithm: Option<&'static str>,
+    pub token_type: Option<TokenType>,
+}
+
+pub(crate) const SIGNING_ALGORITHMS: [&str; 3] = ["ES256", "RS256", "EdDSA"];

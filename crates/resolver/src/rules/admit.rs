@@ -1,12 +1,10 @@
 //! The refusals that need no authorizer.
 
 use super::asked::Asked;
-use super::lifetimes::expire;
-use super::remains::{gives_access, has_lost_all, missing, require_offline_access};
-use crate::model::decision::shorter;
+use super::remains::{follow_parents, gives_access, has_lost_all, missing, require_offline_access};
 use crate::{Denial, HeldGrant, Matched, Reason, Request, Settings, UnknownScopes, Verdict};
 
-/// Rules 4, 5, 8 and 9: whatever can refuse a request before an authorizer is asked.
+/// Rules 4, 5, 9, 14 and 16. `request` has its audiences.
 pub(crate) fn admit(
     settings: &Settings,
     request: &Request<'_>,
@@ -14,29 +12,40 @@ pub(crate) fn admit(
     verdicts: &mut [Verdict],
     required: &[Matched],
 ) -> Result<(), Denial> {
+    follow_parents(verdicts);
     match request.stage.held() {
-        None => admit_new(settings, asked, verdicts, required),
-        Some(grant) => admit_held(settings, request, grant, verdicts, required),
+        None => admit_new(settings, request, asked, verdicts, required)?,
+        Some(grant) => admit_held(request, grant, verdicts, required)?,
     }
+    limit_values(verdicts)
 }
 
 fn admit_new(
     settings: &Settings,
+    request: &Request<'_>,
     asked: &Asked<'_>,
     verdicts: &[Verdict],
     required: &[Matched],
 ) -> Result<(), Denial> {
-    let rejects = settings.unknown_scopes == UnknownScopes::Reject;
+    // `unknown_scopes = "drop"` is for what the client may not have, not for a request that is wrong.
+    let is_fatal = |verdict: &&Verdict| {
+        let is_wrong = matches!(verdict.reason, Reason::BadSuffix | Reason::OtherAudience);
+        !verdict.is_optional && (is_wrong || settings.unknown_scopes == UnknownScopes::Reject)
+    };
     let mut refused = verdicts.iter().filter(|verdict| !verdict.is_permitted());
     let refused = match verdicts.iter().any(gives_access) {
-        true => refused.find(|verdict| rejects && !verdict.is_optional),
+        true => refused.find(is_fatal),
         // The client did not choose its defaults, so it gets a token without them.
         false => refused.next().filter(|_| !asked.are_defaults),
     };
-    if let Some(refused) = refused {
-        return Err(Denial::NotAllowed(refused.value.clone()));
+    if let Some(Verdict { value, reason, .. }) = refused {
+        return Err(match reason {
+            Reason::BadSuffix => Denial::BadSuffix(value.clone()),
+            Reason::OtherAudience => Denial::OtherAudience(value.clone()),
+            _ => Denial::NotAllowed(value.clone()),
+        });
     }
-    let missing: Vec<_> = missing(verdicts, required)
+    let missing: Vec<_> = missing(request, verdicts, required)
         .map(|s| s.name.clone())
         .collect();
     match missing.is_empty() {
@@ -46,42 +55,56 @@ fn admit_new(
 }
 
 fn admit_held(
-    settings: &Settings,
     request: &Request<'_>,
     grant: &HeldGrant,
-    verdicts: &mut [Verdict],
+    verdicts: &[Verdict],
     required: &[Matched],
 ) -> Result<(), Denial> {
-    for verdict in verdicts.iter_mut() {
-        let scope = verdict
-            .definition
-            .as_ref()
-            .filter(|_| verdict.is_permitted());
-        match grant.get(&verdict.value) {
-            Some(held) if scope.is_some_and(|scope| !held.was_approved_as(scope)) => {
-                verdict.reason = Reason::Redefined;
-            }
-            Some(held) => verdict.time_to_live = shorter(verdict.time_to_live, held.time_to_live),
-            None => verdict.reason = Reason::OutsideGrant,
-        }
-    }
-    if let Some(outside) = verdicts.iter().find(|v| v.reason == Reason::OutsideGrant) {
+    let with_reason = |reason| {
+        verdicts
+            .iter()
+            .find(|v| v.reason == reason && !v.is_optional)
+    };
+    if let Some(outside) = with_reason(Reason::OutsideGrant) {
         return Err(Denial::OutsideGrant(outside.value.clone()));
     }
-    expire(settings, request, verdicts);
-    if let Some(scope) = missing(verdicts, required).next() {
+    if let Some(scope) = missing(request, verdicts, required).next() {
         // A client that left it out of `scope` can try again; one whose grant lacks it cannot.
         let was_left_out = grant.scopes.iter().any(|held| {
             (held.value == scope.name || scope.covers(&held.value))
-                && verdicts.iter().all(|verdict| verdict.value != held.value)
+                && verdicts
+                    .iter()
+                    .all(|v| v.is_hidden || v.value != held.value)
         });
         return Err(match was_left_out {
             true => Denial::MissingRequired(vec![scope.name.clone()]),
             false => Denial::RequiredLost(scope.name.clone()),
         });
     }
-    match has_lost_all(verdicts) {
-        true => Err(Denial::AllLost),
-        false => require_offline_access(request, verdicts),
+    if !has_lost_all(verdicts) {
+        return require_offline_access(request, verdicts);
     }
+    // `invalid_grant` would make the client throw away a grant that is good for another resource.
+    let misfit = with_reason(Reason::OtherAudience);
+    Err(misfit.map_or(Denial::AllLost, |verdict| {
+        Denial::OtherAudience(verdict.value.clone())
+    }))
+}
+
+fn limit_values(verdicts: &[Verdict]) -> Result<(), Denial> {
+    let issued = || {
+        verdicts
+            .iter()
+            .filter(|v| v.is_issued())
+            .filter_map(|v| v.definition.as_ref())
+    };
+    for (scope, limit) in issued().filter_map(|scope| Some((scope, scope.max_values?))) {
+        if issued().filter(|other| other.name == scope.name).count() > limit as usize {
+            return Err(Denial::TooManyValues {
+                name: scope.name.clone(),
+                limit,
+            });
+        }
+    }
+    Ok(())
 }

@@ -14,7 +14,7 @@ pub(crate) struct Asked<'a> {
     pub(crate) values: Vec<&'a str>,
     pub(crate) are_defaults: bool,
     /// The refresh left out `offline_access`, on which it depends all the same.
-    pub(super) adds_offline_access: bool,
+    adds_offline_access: bool,
 }
 
 pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
@@ -43,8 +43,12 @@ pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
     }
 }
 
-/// Marks the values that are left out, and not refused, if the client may not have them.
+/// Marks the values that are left out, and not refused, if the client may not have them, and the
+/// one that the client did not ask for.
 pub(crate) fn mark_optional(request: &Request<'_>, asked: &Asked<'_>, verdicts: &mut Vec<Verdict>) {
+    if let Some(added) = verdicts.last_mut().filter(|_| asked.adds_offline_access) {
+        added.is_hidden = true;
+    }
     if asked.are_defaults {
         verdicts.retain(|v| {
             v.value == OFFLINE_ACCESS || is_declared(request.client, &v.value, v.name())

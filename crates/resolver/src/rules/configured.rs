@@ -1,10 +1,9 @@
 //! The configured part of the catalog, and rules 2 and 3: which definition a value means.
 
-use std::sync::Arc;
-
 use foldhash::HashMap;
 
 use crate::model::built_in::{built_in, is_reserved};
+use crate::model::scope_set::longest_first;
 use crate::{Definition, Matched, Source};
 
 pub(crate) struct Configured {
@@ -16,7 +15,7 @@ pub(crate) struct Configured {
 impl Configured {
     pub(crate) fn new(scopes: &[Definition]) -> Self {
         let scopes = scopes.iter().filter(|scope| !is_reserved(&scope.name));
-        let shared = scopes.map(|scope| Matched::new(Arc::new(scope.clone()), Source::Configured));
+        let shared = scopes.map(|scope| Matched::new(scope.clone(), Source::Configured));
         let by_name: HashMap<_, _> = shared.map(|scope| (scope.name.clone(), scope)).collect();
         let prefixes = longest_first(by_name.values());
         Self { by_name, prefixes }
@@ -25,6 +24,18 @@ impl Configured {
     /// The built-in or configured scope of this name.
     pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
         built_in(name).or_else(|| self.by_name.get(name))
+    }
+
+    /// The names outside the configuration that configured scopes imply.
+    pub(crate) fn implied_stored_names(&self) -> Vec<&str> {
+        let implied = self.by_name.values().flat_map(|scope| &scope.implies);
+        let mut names: Vec<_> = implied
+            .map(String::as_str)
+            .filter(|name| !self.hides(name))
+            .collect();
+        names.sort_unstable();
+        names.dedup();
+        names
     }
 
     /// Whether a database scope of this name counts for nothing.
@@ -49,11 +60,4 @@ impl Configured {
     pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
         self.prefixes.iter().find(|prefix| prefix.covers(value))
     }
-}
-
-/// The prefix scopes among `scopes`, so ordered that the first to cover a value is the longest.
-pub(crate) fn longest_first<'a>(scopes: impl Iterator<Item = &'a Matched>) -> Vec<Matched> {
-    let mut prefixes: Vec<_> = scopes.filter(|scope| scope.is_prefix).cloned().collect();
-    prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.name.len()));
-    prefixes
 }

@@ -56,7 +56,7 @@ pub(crate) fn claims(
     request: &Request<'_>,
     verdicts: &[Verdict],
 ) -> Result<Vec<(String, Value)>, Denial> {
-    let granted = verdicts.iter().filter(|verdict| verdict.is_granted());
+    let granted = verdicts.iter().filter(|verdict| verdict.is_issued());
     let scopes = granted.filter_map(|verdict| verdict.definition.as_ref());
     let of_scopes = scopes.filter(|s| !s.is_prefix).flat_map(|s| &s.claims);
     let mut names: Vec<_> = settings.default_claims.iter().chain(of_scopes).collect();

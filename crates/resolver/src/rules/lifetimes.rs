@@ -1,5 +1,6 @@
 //! Rule 8: what is left of a value's life.
 
+use crate::model::decision::shorter;
 use crate::{Reason, Request, Settings, Verdict};
 
 pub(super) fn expire(settings: &Settings, request: &Request<'_>, verdicts: &mut [Verdict]) {
@@ -22,4 +23,18 @@ pub(super) fn remaining(settings: &Settings, request: &Request<'_>, life: u32) -
         left if left < settings.min_access_token_ttl => 0,
         left => left,
     }
+}
+
+/// The life of a value, which is no longer than that of the longest-lived value that it came from.
+pub(super) fn life(verdicts: &[Verdict], verdict: &Verdict) -> Option<u32> {
+    let parents = verdict
+        .links()
+        .parents
+        .iter()
+        .map(|place| &verdicts[*place]);
+    let lives = parents
+        .filter(|parent| parent.is_granted())
+        .map(|parent| life(verdicts, parent));
+    let longest = lives.reduce(|a, b| a.zip(b).map(|(a, b)| a.max(b)));
+    shorter(verdict.time_to_live, longest.flatten())
 }

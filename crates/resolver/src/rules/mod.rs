@@ -7,6 +7,7 @@ pub(crate) mod audience;
 pub(crate) mod conclude;
 pub(crate) mod configured;
 pub(crate) mod consult;
+pub(crate) mod held;
 mod lifetimes;
 pub(crate) mod permission;
 mod remains;

@@ -21,6 +21,8 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
         Reason::BarePrefix
     } else if !is_declared(client, value, &scope.name) {
         Reason::NotDeclared
+    } else if scope.is_prefix && !scope.accepts(&value[scope.name.len()..]) {
+        Reason::BadSuffix
     } else {
         Reason::Granted
     };

@@ -83,7 +83,7 @@ fn check_id(id: &str) -> Result<(), String> {
     }
 }
 
-fn check_label(label: &str) -> Result<(), String> {
+pub(super) fn check_label(label: &str) -> Result<(), String> {
     match label.is_empty() {
         true => Err("must not be empty".into()),
         false => check_text(label, MAX_NAME_BYTES),

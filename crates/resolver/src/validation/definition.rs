@@ -2,9 +2,14 @@
 
 use super::faults::{Faults, Invalid};
 use super::text::{check_text, check_value, quote};
+use super::uri::check_audience;
 use crate::model::built_in::is_reserved;
+use crate::model::limits::MAX_IMPLIED;
 use crate::model::limits::{MAX_CLAIMS_PER_SCOPE, MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES};
-use crate::{Definition, Settings};
+use crate::model::pattern::SuffixPattern;
+use crate::{Definition, MAX_VALUES, Settings};
+
+const MAX_AUDIENCES: usize = 1024;
 
 /// Every fault of a definition, with its claims and its authorizer looked up in `settings`.
 pub fn check_definition(scope: &Definition, settings: &Settings) -> Vec<Invalid> {
@@ -22,6 +27,36 @@ pub fn check_definition(scope: &Definition, settings: &Settings) -> Vec<Invalid>
     }
     faults.list("claims", &scope.claims, MAX_CLAIMS_PER_SCOPE, |_| Ok(()));
     faults.0.extend(dangling_references(scope, settings));
+    faults.list("audiences", &scope.audiences, MAX_AUDIENCES, check_audience);
+    faults.list(
+        "implies",
+        &scope.implies,
+        MAX_IMPLIED,
+        |name| match is_reserved(name) {
+            true => Err(format!(
+                "{} is built in, and cannot be implied",
+                quote(name)
+            )),
+            false => check_value(name, MAX_NAME_BYTES),
+        },
+    );
+    if let Some(pattern) = &scope.suffix_pattern {
+        faults.check("suffix_pattern", SuffixPattern::new(pattern).map(drop));
+    }
+    if scope
+        .max_values
+        .is_some_and(|limit| !(1..=MAX_VALUES).contains(&(limit as usize)))
+    {
+        faults.add("max_values", format!("must be 1 to {MAX_VALUES}"));
+    }
+    for (field, is_set) in [
+        ("suffix_pattern", scope.suffix_pattern.is_some()),
+        ("max_values", scope.max_values.is_some()),
+    ] {
+        if is_set && !scope.is_prefix {
+            faults.add(field, "is for prefix scopes; remove it, or set is_prefix");
+        }
+    }
     faults.0
 }
 

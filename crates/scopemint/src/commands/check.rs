@@ -42,7 +42,12 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
         );
         warnings.extend(store.warnings(clock().now()).await?);
         match pending {
-            0 => warnings.extend(stranded_scopes(&node.catalog).await?),
+            0 => {
+                warnings.extend(stranded_scopes(&node.catalog).await?);
+                for (key, cause) in node.broken_links().await.map_err(Error::of)? {
+                    faults.add(&key, cause);
+                }
+            }
             _ if config.keys.database.migrate_on_start => {
                 if faults
                     .check("database.url", store.require_migratable().await)

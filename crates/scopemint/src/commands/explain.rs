@@ -74,6 +74,12 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
         out,
         "{grant_type}: a token for {seconds} s with the scope \"{scope}\""
     )?;
+    writeln!(
+        out,
+        "  audience {}: {}",
+        granted.audiences().join(", "),
+        granted.target().choice
+    )?;
     for (name, value) in granted.claims() {
         writeln!(out, "  claim {name} = {value}")?;
     }
@@ -106,6 +112,25 @@ fn print_value(value: &ValueExplanation, out: &mut dyn Write) -> io::Result<()> 
     match verdict.is_permitted() {
         true => writeln!(out, "  permission  allowed")?,
         false => writeln!(out, "  permission  not allowed")?,
+    }
+    let links = verdict.links();
+    for (label, text) in [
+        ("implied", links.chain.join(" -> ")),
+        ("came with", value.expanded_from.join(", ")),
+        (
+            "hides",
+            links
+                .hidden_prefix
+                .iter()
+                .map(|name| format!("the prefix scope {name}"))
+                .collect(),
+        ),
+        ("bound to", scope.audiences.join(", ")),
+        ("pattern", scope.suffix_pattern.clone().unwrap_or_default()),
+    ] {
+        if !text.is_empty() {
+            writeln!(out, "  {label:<12}{}", text.replace(char::is_control, " "))?;
+        }
     }
     for ruling in &verdict.rulings {
         writeln!(

@@ -52,6 +52,23 @@ impl Config {
         Some(issuer.with_access_token_type(self.keys.tokens.access_token_type))
     }
 
+    /// Of the keys in their order, or none where they cannot be read, as in a pipeline that only
+    /// runs `apply`.
+    pub(super) fn signing_algorithms(&self) -> Vec<&'static str> {
+        let algorithm = |file| {
+            let key = SigningKey::from_pem(&read_text(&self.base().join(file)).ok()?).ok()?;
+            Some(key.algorithm().as_str())
+        };
+        let all: Option<_> = self
+            .keys
+            .tokens
+            .signing_keys
+            .iter()
+            .map(algorithm)
+            .collect();
+        all.unwrap_or_default()
+    }
+
     pub(crate) fn documents(
         &self,
         clock: &Arc<dyn Clock>,

@@ -7,7 +7,7 @@ use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
 use scopemint_catalog::file::ClientEntry;
 use scopemint_ephemeral::EphemeralConfig;
 use scopemint_oauth::AssertionSettings;
-use scopemint_resolver::{Definition, TokenType, UnknownScopes};
+use scopemint_resolver::{Api, Definition, TokenType, UnknownScopes};
 use serde::Deserialize;
 
 #[derive(Default, Deserialize)]
@@ -23,6 +23,7 @@ pub(crate) struct Keys {
     pub(crate) tokens: Tokens,
     pub(crate) resolution: Resolution,
     pub(crate) client_assertions: AssertionSettings,
+    pub(crate) apis: Vec<Api>,
     pub(crate) scopes: Vec<Definition>,
     pub(crate) claims: Vec<ClaimConfig>,
     pub(crate) authorizers: Vec<AuthorizerConfig>,

@@ -7,9 +7,13 @@ use std::time::Duration;
 use prometheus::Registry;
 use scopemint_authorizers::{build_authorizers, build_claim};
 use scopemint_catalog::check_configured_client;
-use scopemint_resolver::validation::{Invalid, check_definition, quote};
+use scopemint_catalog::checks::StoredNames;
+use scopemint_resolver::validation::{
+    Invalid, check_api, check_definition, check_implications, quote,
+};
 use scopemint_resolver::{
-    ADMIN_SCOPE, Catalog, Definition, OFFLINE_ACCESS, READ_SCOPE, Resolver, Settings, parse_scope,
+    ADMIN_SCOPE, Catalog, Definition, OFFLINE_ACCESS, READ_SCOPE, Resolver, Settings, audience_key,
+    parse_scope,
 };
 
 use super::{Config, Faults};
@@ -44,6 +48,7 @@ impl Config {
             settings.ephemeral.database_scopes = ephemeral.database_scopes;
         }
         self.add_hooks(&mut settings, registry, faults);
+        self.add_apis(&mut settings, faults);
         self.add_scopes(&mut settings, faults);
 
         let mut places = Vec::new();
@@ -119,6 +124,23 @@ impl Config {
         }
     }
 
+    fn add_apis(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
+        settings.checks_every_resource = true;
+        settings.signing_algorithms = self.signing_algorithms();
+        settings.access_token_type = self.keys.tokens.access_token_type;
+        for (place, api) in self.keys.apis.iter().enumerate() {
+            faults.within(&format!("apis[{place}]"), check_api(api, settings));
+        }
+        let keys: Vec<_> = self
+            .keys
+            .apis
+            .iter()
+            .map(|api| audience_key(&api.audience))
+            .collect();
+        refuse_repeats("apis", "audience", keys.iter().map(|key| &**key), faults);
+        settings.apis.clone_from(&self.keys.apis);
+    }
+
     fn add_scopes(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
         for (place, scope) in self.keys.scopes.iter().enumerate() {
             // A hook that is declared but broken has its own fault already.
@@ -142,7 +164,17 @@ impl Config {
             self.keys.scopes.iter().map(|scope| &*scope.name),
             faults,
         );
-        settings.scopes.clone_from(&self.keys.scopes);
+        let scopes = &self.keys.scopes;
+        let implies = scopes
+            .iter()
+            .map(|s| (s.name.as_str(), s.implies.as_slice()))
+            .collect();
+        let names: Vec<_> = scopes.iter().map(|scope| scope.name.as_str()).collect();
+        for (name, fault) in check_implications(&implies, &names) {
+            let place = names.iter().position(|other| *other == name).unwrap_or(0);
+            faults.within(&format!("scopes[{place}]"), [fault]);
+        }
+        settings.scopes.clone_from(scopes);
     }
 
     fn check_ephemeral_scopes(&self, resolver: &Resolver, faults: &mut Faults<'_>) {
@@ -168,6 +200,10 @@ impl Config {
                 format_args!("{} {hint}", quote(name)),
             );
         }
+        let none = StoredNames::default();
+        let implied = resolver.settings().scopes.iter();
+        listed
+            .extend(implied.filter(|scope| none.allows(resolver, &ephemeral.scopes, &scope.name)));
         for value in &ephemeral.default_scopes {
             let is_open = |scope: &&Definition| {
                 scope.covers(value) || (!scope.is_prefix && scope.name == *value)

@@ -1,0 +1,147 @@
+//! What the consent page says about a grant: its APIs, and its values under each.
+
+use std::sync::Arc;
+
+use scopemint_resolver::{Api, Definition, Verdict};
+use serde::{Deserialize, Serialize};
+
+const PLACEHOLDER: &str = "{suffix}";
+/// Of what one value implies. The rest is given as a number.
+const MAX_IMPLIED_SHOWN: usize = 50;
+
+/// One value. Its serde form is the stored one.
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct Item {
+    pub(super) value: String,
+    pub(super) description: Option<String>,
+    pub(super) suffix: String,
+    pub(super) time_to_live: Option<u32>,
+    pub(super) required: bool,
+    /// The APIs that it is bound to.
+    #[serde(default)]
+    audiences: Vec<String>,
+    /// The first of the scopes that it implies, in words.
+    #[serde(default)]
+    pub(super) implied: Vec<String>,
+    #[serde(default)]
+    pub(super) more_implied: usize,
+}
+
+/// An audience at which the grant can be used. Its serde form is the stored one.
+#[derive(Clone, Deserialize, Serialize)]
+pub(super) struct Place {
+    pub(super) audience: String,
+    pub(super) name: Option<String>,
+    pub(super) description: Option<String>,
+}
+
+/// The values that work at the same APIs.
+pub(super) struct Group<'a> {
+    /// Empty for values that are bound to none.
+    pub(super) places: Vec<&'a Place>,
+    pub(super) items: Vec<&'a Item>,
+}
+
+/// The values that the user is asked about. One that came by expansion is part of its parent.
+pub(super) fn items(verdicts: &[Verdict]) -> Vec<Item> {
+    let is_required = |verdict: &Verdict| {
+        verdict.is_granted() && verdict.definition.as_ref().is_some_and(|s| s.required)
+    };
+    let item = |(place, verdict): (usize, &Verdict)| {
+        let (scope, implied) = (verdict.definition.as_deref(), &verdict.links().implies);
+        let mut children = verdicts
+            .iter()
+            .filter(|v| v.links().parents.contains(&place));
+        Item {
+            value: verdict.value.clone(),
+            description: scope.and_then(|scope| scope.description.clone()),
+            suffix: verdict.suffix().to_owned(),
+            time_to_live: verdict.time_to_live,
+            required: is_required(verdict) || children.any(is_required),
+            audiences: scope
+                .map(|scope| scope.audiences.clone())
+                .unwrap_or_default(),
+            implied: implied
+                .iter()
+                .take(MAX_IMPLIED_SHOWN)
+                .map(|scope| in_words(scope))
+                .collect(),
+            more_implied: implied.len().saturating_sub(MAX_IMPLIED_SHOWN),
+        }
+    };
+    let asked = verdicts
+        .iter()
+        .enumerate()
+        .filter(|(_, v)| v.is_granted() && !v.links().is_expanded);
+    asked.map(item).collect()
+}
+
+/// In the order in which each group's first value was asked for.
+pub(super) fn groups<'a>(items: &'a [Item], places: &'a [Place]) -> Vec<Group<'a>> {
+    let mut groups: Vec<Group<'_>> = Vec::new();
+    for item in items {
+        let places: Vec<_> = places
+            .iter()
+            .filter(|p| item.audiences.contains(&p.audience))
+            .collect();
+        let is_same = |group: &&mut Group<'_>| {
+            group
+                .places
+                .iter()
+                .map(|p| &p.audience)
+                .eq(places.iter().map(|p| &p.audience))
+        };
+        match groups.iter_mut().find(is_same) {
+            Some(group) => group.items.push(item),
+            None => groups.push(Group {
+                places,
+                items: vec![item],
+            }),
+        }
+    }
+    groups
+}
+
+impl Place {
+    pub(super) fn new((audience, api): &(String, Option<Arc<Api>>)) -> Self {
+        Self {
+            audience: audience.clone(),
+            name: api.as_ref().and_then(|api| api.name.clone()),
+            description: api.as_ref().and_then(|api| api.description.clone()),
+        }
+    }
+
+    pub(super) fn label(&self) -> &str {
+        self.name.as_deref().unwrap_or(&self.audience)
+    }
+}
+
+impl Item {
+    /// The description, cut where the suffix goes. The page sets the suffix apart, since the client
+    /// chose it.
+    pub(super) fn description_parts(&self) -> Vec<&str> {
+        let description = self.description.as_deref().unwrap_or("");
+        match self.suffix.is_empty() {
+            true => vec![description],
+            false => description.split(PLACEHOLDER).collect(),
+        }
+    }
+
+    /// Whether the description hides the suffix, which then needs a line of its own.
+    pub(super) fn has_unplaced_suffix(&self) -> bool {
+        !self.suffix.is_empty()
+            && self
+                .description
+                .as_ref()
+                .is_some_and(|text| !text.contains(PLACEHOLDER))
+    }
+}
+
+fn in_words(scope: &Definition) -> String {
+    match (&scope.description, scope.is_prefix) {
+        (Some(description), true) => format!("{} (any)", description.replace(PLACEHOLDER, "…")),
+        (Some(description), false) => description.clone(),
+        (None, true) => format!("{}…", scope.name),
+        (None, false) => scope.name.clone(),
+    }
+}

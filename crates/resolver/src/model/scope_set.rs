@@ -1,0 +1,55 @@
+//! Definitions that can be searched by name, and by the values that they cover.
+
+use crate::Matched;
+use crate::catalog::names::fingerprint;
+
+#[derive(Debug, Default)]
+pub(crate) struct ScopeSet {
+    /// Sorted by the fingerprints of their names, so that a search follows one pointer, not many.
+    scopes: Vec<(u64, Matched)>,
+    /// Longest first.
+    pub(crate) prefixes: Vec<Matched>,
+}
+
+impl ScopeSet {
+    /// The names must be distinct.
+    pub(crate) fn new(scopes: Vec<Matched>) -> Self {
+        let prefixes = longest_first(scopes.iter());
+        let keyed = scopes
+            .into_iter()
+            .map(|scope| (fingerprint(&scope.name), scope));
+        let mut scopes: Vec<_> = keyed.collect();
+        scopes.sort_by_key(|(key, _)| *key);
+        Self { scopes, prefixes }
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
+        self.get_by(fingerprint(name), name)
+    }
+
+    /// For a caller that searches many sets for one name.
+    pub(crate) fn get_by(&self, wanted: u64, name: &str) -> Option<&Matched> {
+        let rest = &self.scopes[self.scopes.partition_point(|(key, _)| *key < wanted)..];
+        let alike = rest.iter().take_while(|(key, _)| *key == wanted);
+        alike
+            .map(|(_, scope)| scope)
+            .find(|scope| scope.name == name)
+    }
+
+    pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
+        self.prefixes.iter().find(|prefix| prefix.covers(value))
+    }
+
+    pub(crate) fn by_name(&self) -> Vec<&Matched> {
+        let mut scopes: Vec<_> = self.scopes.iter().map(|(_, scope)| scope).collect();
+        scopes.sort_by(|a, b| a.name.cmp(&b.name));
+        scopes
+    }
+}
+
+/// The prefix scopes among `scopes`, so ordered that the first to cover a value is the longest.
+pub(crate) fn longest_first<'a>(scopes: impl Iterator<Item = &'a Matched>) -> Vec<Matched> {
+    let mut prefixes: Vec<_> = scopes.filter(|scope| scope.is_prefix).cloned().collect();
+    prefixes.sort_by_key(|prefix| std::cmp::Reverse(prefix.name.len()));
+    prefixes
+}
