@@ -24,4 +24,4 @@ mod userinfo;
 
 pub use server::{OAuth, Parts};
 pub use settings::{AssertionSettings, Settings};
-pub use sign_in::{SignIn, Upstream, UpstreamSettings};
+pub use sign_in::{ClientAuthMethod, SignIn, Upstream, UpstreamSettings};

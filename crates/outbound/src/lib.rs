@@ -19,6 +19,29 @@ pub enum Trust<'a> {
     Only(&'a Path),
 }
 
+/// An egress proxy that an operator names. Its URL may hold a password, so it is never shown.
+#[doc(hidden)]
+#[derive(Clone)]
+pub struct Proxy(reqwest::Proxy);
+
+impl Proxy {
+    pub fn parse(url: &str) -> Result<Self, String> {
+        let is_http = url.starts_with("http://") || url.starts_with("https://");
+        let proxy = reqwest::Proxy::all(url).ok().filter(|_| is_http);
+        proxy
+            .map(Self)
+            .ok_or_else(|| "write an http or https URL, such as http://proxy:3128".into())
+    }
+
+    /// Sends every call of `builder`'s client through `proxy`, if there is one.
+    pub fn route(proxy: Option<&Self>, builder: ClientBuilder) -> ClientBuilder {
+        match proxy {
+            Some(proxy) => builder.proxy(proxy.0.clone()),
+            None => builder,
+        }
+    }
+}
+
 /// Why the body of an answer was not read.
 #[derive(Debug)]
 pub enum BodyError {

@@ -8,14 +8,14 @@ use moka::sync::Cache;
 use prometheus::{IntCounterVec, Registry, opts};
 use reqwest::header::{ACCEPT, AGE, CACHE_CONTROL, CONTENT_TYPE, HeaderMap};
 use reqwest::{Client, Response, StatusCode};
-use scopemint_outbound::{BodyError, Trust, causes, describe, read_body};
+use scopemint_outbound::{BodyError, Proxy, Trust, causes, describe, read_body};
 use scopemint_resolver::validation::quote;
 use serde_json::Value;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 use url::{Host, Position, Url};
 
 use crate::address::{ForbiddenAddress, Guard};
-use crate::{NameLookup, Reach};
+use crate::{NameLookup, Reach, SystemLookup};
 
 const MAX_BYTES: usize = 64 * 1024;
 const MAX_FETCHES: usize = 64;
@@ -77,7 +77,33 @@ impl Fetcher {
         timeout: Duration,
         lookup: Arc<dyn NameLookup>,
     ) -> Result<Arc<Self>, String> {
-        let builder = scopemint_outbound::client(trust, timeout)?
+        Self::build(reach, trust, timeout, lookup, None)
+    }
+
+    /// Only for URLs that an operator chose: a proxy looks names up itself, out of the guard's sight.
+    #[doc(hidden)]
+    pub fn internal(
+        trust: Trust<'_>,
+        timeout: Duration,
+        proxy: Option<&Proxy>,
+    ) -> Result<Arc<Self>, String> {
+        Self::build(
+            Reach::Internal,
+            trust,
+            timeout,
+            Arc::new(SystemLookup),
+            proxy,
+        )
+    }
+
+    fn build(
+        reach: Reach,
+        trust: Trust<'_>,
+        timeout: Duration,
+        lookup: Arc<dyn NameLookup>,
+        proxy: Option<&Proxy>,
+    ) -> Result<Arc<Self>, String> {
+        let builder = Proxy::route(proxy, scopemint_outbound::client(trust, timeout)?)
             .dns_resolver(Guard { reach, lookup })
             .https_only(reach != Reach::Internal)
             // Fetches are rare, and strangers must not be able to pile up open sockets.

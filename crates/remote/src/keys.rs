@@ -28,6 +28,13 @@ impl RemoteKeys {
         Self(RemoteCache::new("keys", fetcher, policy, clock, metrics))
     }
 
+    /// Whether `uri` gives a usable key.
+    #[doc(hidden)]
+    pub async fn check(&self, uri: &str) -> Result<(), KeyError> {
+        self.0.fetch(uri, parse).await?;
+        Ok(())
+    }
+
     /// Checks a signature. If the cached keys fail it, they may have been rotated, and are fetched
     /// again as far as the rate limit allows.
     pub async fn verify(&self, uri: &str, jwt: &UnverifiedJwt<'_>) -> Result<Claims, KeyError> {
@@ -35,11 +42,6 @@ impl RemoteKeys {
             None | Some(Err(InvalidJwt::UnknownKey | InvalidJwt::Signature)) => {}
             Some(outcome) => return Ok(outcome?),
         }
-        let parse = |jwks: Value| {
-            let keys = KeySet::parse(&jwks).map_err(Failure::Bad)?;
-            let weight = keys.weight();
-            Ok((Arc::new(keys), weight))
-        };
         let outcome = self.0.fetch(uri, parse).await?.verify(jwt);
         match (outcome, self.0.last_failure(uri)) {
             // These are the old keys, and the host that would have the new one is down.
@@ -47,4 +49,10 @@ impl RemoteKeys {
             (outcome, _) => Ok(outcome?),
         }
     }
+}
+
+fn parse(jwks: Value) -> Result<(Arc<KeySet>, usize), Failure> {
+    let keys = KeySet::parse(&jwks).map_err(Failure::Bad)?;
+    let weight = keys.weight();
+    Ok((Arc::new(keys), weight))
 }

@@ -29,6 +29,16 @@ pub struct Grant {
     pub last_used_at: Option<u64>,
     /// When its code, or the last of its tokens, expires.
     pub expires_at: u64,
+    /// The identity provider's refresh token, encrypted.
+    #[doc(hidden)]
+    pub provider_token: Option<String>,
+    /// The key to `provider_token`, encrypted under the refresh token that the grant was found by,
+    /// or under the one that is being stored.
+    #[doc(hidden)]
+    pub sealed_key: Option<String>,
+    /// When the provider last vouched for the user, after the sign-in.
+    #[doc(hidden)]
+    pub rechecked_at: Option<u64>,
 }
 
 /// A grant whose code is about to be sent.
@@ -81,12 +91,23 @@ const LIVE: &str = "started_at IS NOT NULL AND expires_at > $4";
 impl Store {
     /// Ends the flow and records its grant in one step. False if the flow had already ended.
     pub async fn grant_flow(&self, flow: &[u8], grant: NewGrant<'_>) -> Result<bool, StoreError> {
+        self.grant_flow_with(flow, grant, None).await
+    }
+
+    /// [`Self::grant_flow`], with the identity provider's encrypted refresh token.
+    #[doc(hidden)]
+    pub async fn grant_flow_with(
+        &self,
+        flow: &[u8],
+        grant: NewGrant<'_>,
+        provider_token: Option<&str>,
+    ) -> Result<bool, StoreError> {
         let sql = "WITH ended AS (DELETE FROM flows WHERE hash = $1 RETURNING true)
             INSERT INTO grants (client_id, subject, user_claims, held, resources, refreshable,
-                code_hash, code_terms, expires_at)
-            SELECT $2, $3, $4, $5, $6, $7, $8, $9, $10 FROM ended RETURNING true";
+                code_hash, code_terms, expires_at, provider_token)
+            SELECT $2, $3, $4, $5, $6, $7, $8, $9, $10, $11 FROM ended RETURNING true";
         let claims = json!(grant.user).to_string();
-        let parameters: [&dyn Parameter; 10] = [
+        let parameters: [&dyn Parameter; 11] = [
             &flow,
             &grant.client_id,
             &grant.user.subject(),
@@ -97,6 +118,7 @@ impl Store {
             &grant.code_hash,
             &grant.code_terms,
             &bigint(grant.expires_at),
+            &provider_token,
         ];
         Ok(!self.query(sql, &parameters).await?.is_empty())
     }
@@ -123,30 +145,36 @@ impl Store {
         refresh: Option<NewRefreshToken>,
     ) -> Result<bool, StoreError> {
         let sql = "WITH started AS (
-                UPDATE grants SET started_at = $2, last_used_at = $2, held = $3, expires_at = $4
+                UPDATE grants SET started_at = $2, last_used_at = $2, held = $3, expires_at = $4,
+                    provider_token = $7
                 WHERE id = $1 AND started_at IS NULL RETURNING id
             ), issued AS (
-                INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
-                SELECT $5, id, $2, $6 FROM started WHERE $5 IS NOT NULL
+                INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at, sealed_key)
+                SELECT $5, id, $2, $6, $8 FROM started WHERE $5 IS NOT NULL
             ) SELECT FROM started";
-        let parameters: [&dyn Parameter; 6] = [
+        let parameters: [&dyn Parameter; 8] = [
             &grant.id,
             &bigint(now),
             &json!(grant.held),
             &bigint(grant.expires_at),
             &refresh.as_ref().map(|token| token.hash.as_slice()),
             &refresh.map(|token| bigint(token.expires_at)),
+            &grant.provider_token.as_deref(),
+            &grant.sealed_key.as_deref(),
         ];
         Ok(!self.query(sql, &parameters).await?.is_empty())
     }
 
     pub async fn refresh_token(&self, hash: &[u8]) -> Result<Option<RefreshToken>, StoreError> {
         let sql = "SELECT g.*, t.issued_at, t.expires_at AS token_expires_at, t.used_at,
-                t.successor_salt
+                t.successor_salt, t.sealed_key
             FROM refresh_tokens t JOIN grants g ON g.id = t.grant_id WHERE t.hash = $1";
         let token = |row: &Row| {
             Ok(RefreshToken {
-                grant: grant(row)?,
+                grant: Grant {
+                    sealed_key: row.try_get("sealed_key")?,
+                    ..grant(row)?
+                },
                 issued_at: unsigned(row.try_get("issued_at")?),
                 expires_at: unsigned(row.try_get("token_expires_at")?),
                 used_at: row.try_get::<_, Option<_>>("used_at")?.map(unsigned),
@@ -177,9 +205,9 @@ impl Store {
                 UPDATE refresh_tokens SET used_at = $2, successor_salt = $5
                 WHERE hash = $4 AND used_at IS NULL AND grant_id = (SELECT id FROM locked)
                 RETURNING grant_id
-            ) INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
-            SELECT $6, grant_id, $2, $7 FROM used RETURNING true";
-        let parameters: [&dyn Parameter; 7] = [
+            ) INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at, sealed_key)
+            SELECT $6, grant_id, $2, $7, $8 FROM used RETURNING true";
+        let parameters: [&dyn Parameter; 8] = [
             &grant.id,
             &bigint(now),
             &bigint(grant.expires_at),
@@ -187,6 +215,7 @@ impl Store {
             &salt,
             &successor.hash.as_slice(),
             &bigint(successor.expires_at),
+            &grant.sealed_key.as_deref(),
         ];
         Ok(!self.query(sql, &parameters).await?.is_empty())
     }
@@ -284,5 +313,8 @@ fn grant(row: &Row) -> Result<Grant, StoreError> {
         started_at: row.try_get::<_, Option<_>>("started_at")?.map(unsigned),
         last_used_at: row.try_get::<_, Option<_>>("last_used_at")?.map(unsigned),
         expires_at: unsigned(row.try_get("expires_at")?),
+        provider_token: row.try_get("provider_token")?,
+        sealed_key: None,
+        rechecked_at: row.try_get::<_, Option<_>>("rechecked_at")?.map(unsigned),
     })
 }

@@ -15,6 +15,7 @@ mod kept_tokens;
 mod migrations;
 mod pages;
 mod pool;
+mod rechecks;
 mod records;
 mod retired;
 mod session;

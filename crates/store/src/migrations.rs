@@ -6,7 +6,7 @@ use crate::session::{Session, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
-const MIGRATIONS: [&str; 10] = [
+const MIGRATIONS: [&str; 11] = [
     include_str!("../migrations/0001_catalog.sql"),
     include_str!("../migrations/0002_audit.sql"),
     include_str!("../migrations/0003_spent_tokens.sql"),
@@ -17,6 +17,7 @@ const MIGRATIONS: [&str; 10] = [
     include_str!("../migrations/0008_database_defaults.sql"),
     include_str!("../migrations/0009_grants_without_codes.sql"),
     include_str!("../migrations/0010_client_habits.sql"),
+    include_str!("../migrations/0011_provider_tokens.sql"),
 ];
 
 /// The first line of a migration whose schema the releases before it can still use.

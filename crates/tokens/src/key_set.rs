@@ -87,11 +87,14 @@ impl PublicKey {
         {
             return None;
         }
+        // RFC 7518 §6.3.1.1 forbids a leading zero, but some libraries write one.
+        let modulus = text("n").and_then(base64url::decode).unwrap_or_default();
+        let modulus: Vec<u8> = modulus.into_iter().skip_while(|byte| *byte == 0).collect();
         let mut algorithms = match (text("kty")?, text("crv")) {
             ("EC", Some("P-256")) => vec![ES256],
             ("EC", Some("P-384")) => vec![ES384],
             ("OKP", Some("Ed25519")) => vec![EdDSA],
-            ("RSA", _) if (256..=1025).contains(&base64url::decode(text("n")?)?.len()) => {
+            ("RSA", _) if (256..=1024).contains(&modulus.len()) => {
                 vec![RS256, RS384, RS512, PS256, PS384, PS512]
             }
             _ => return None,
@@ -102,7 +105,11 @@ impl PublicKey {
         }
         let material = ["kty", "crv", "x", "y", "n", "e"].into_iter();
         let material = material.filter_map(|name| Some((name.to_owned(), jwk.get(name)?.clone())));
-        let material: Jwk = serde_json::from_value(Value::Object(material.collect())).ok()?;
+        let mut material: serde_json::Map<_, _> = material.collect();
+        if let Some(n) = material.get_mut("n") {
+            *n = base64url::encode(modulus).into();
+        }
+        let material: Jwk = serde_json::from_value(Value::Object(material)).ok()?;
         Some(Self {
             kid: text("kid").map(str::to_owned),
             algorithms,

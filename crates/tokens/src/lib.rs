@@ -13,6 +13,8 @@ mod issuer;
 mod jwt;
 mod key_set;
 pub mod random;
+#[doc(hidden)]
+pub mod seal;
 pub mod secret;
 mod secret_checker;
 mod signing_key;

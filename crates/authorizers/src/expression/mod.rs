@@ -10,7 +10,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 
 use cel::{Context, Env, ExecutionError, IdedExpr, Program};
-use scopemint_resolver::{AskedScope, PolicyError, Request};
+use scopemint_resolver::validation::quote;
+use scopemint_resolver::{AskedScope, PolicyError, Request, User};
 use serde_json::Value;
 
 use self::prepare::Reads;
@@ -19,6 +20,33 @@ use self::variables::{Variables, Views};
 const MAX_SOURCE_BYTES: usize = 16 * 1024;
 
 static STANDARD: LazyLock<Arc<Env>> = LazyLock::new(|| Arc::new(Env::stdlib()));
+
+/// CEL over `user` alone.
+#[doc(hidden)]
+pub struct UserRule(Expression);
+
+impl UserRule {
+    pub fn compile(source: &str) -> Result<Self, String> {
+        Expression::over(source, &["user"]).map(Self)
+    }
+
+    /// Only `true` allows. The error says why not, for the log.
+    pub fn allows(&self, user: &User) -> Result<(), String> {
+        self.0.require_claims(Some(user)).map_err(|error| error.0)?;
+        let views = Views::default();
+        let variables = Variables::of_user(Some(user), &views, &self.0.reads.paths);
+        let run = || {
+            self.0
+                .run(&variables, &AskedScope::default())
+                .map_err(failure)
+        };
+        match within_budget(run).map_err(|error| error.0)? {
+            cel::Value::Bool(true) => Ok(()),
+            cel::Value::Bool(false) => Err("it is false".into()),
+            other => Err(format!("it gave a {}, not a bool", other.type_of())),
+        }
+    }
+}
 
 pub(crate) struct Expression {
     tree: IdedExpr,
@@ -30,6 +58,11 @@ pub(crate) struct Expression {
 
 impl Expression {
     pub(crate) fn compile(source: &str, has_scope: bool) -> Result<Self, String> {
+        let known = &["client", "user", "request", "scope"][..3 + usize::from(has_scope)];
+        Self::over(source, known)
+    }
+
+    fn over(source: &str, known: &[&str]) -> Result<Self, String> {
         if source.len() > MAX_SOURCE_BYTES {
             return Err(format!(
                 "an expression has at most {MAX_SOURCE_BYTES} bytes"
@@ -39,7 +72,6 @@ impl Expression {
             .unwrap_or_else(|_| Err("the parser gave up".into()))
             .map_err(|error| format!("this is not CEL: {error}"))?;
 
-        let known = &["client", "user", "request", "scope"][..3 + usize::from(has_scope)];
         let mut tree = program.expression().clone();
         let (steps, reads) = prepare::prepare(&mut tree, known)?;
 
@@ -73,6 +105,13 @@ impl Expression {
         scopes: &[AskedScope<'_>],
         mut each: impl FnMut(bool),
     ) -> Result<(), PolicyError> {
+        // A denial, not a failure: trying again would not help.
+        if let Err(PolicyError(cause)) = self.require_claims(request.user) {
+            let subject = request.user.map(User::subject);
+            tracing::info!(subject, cause, "a rule denies");
+            scopes.iter().for_each(|_| each(false));
+            return Ok(());
+        }
         let views = Views::default();
         let variables = Variables::new(request, &views, &self.reads.paths);
         within_budget(|| {
@@ -92,6 +131,7 @@ impl Expression {
     /// `None` when it reads something that is not there: a missing key, or a user in a grant
     /// that has none.
     pub(crate) fn value(&self, request: &Request<'_>) -> Result<Option<Value>, PolicyError> {
+        self.require_claims(request.user)?;
         let views = Views::default();
         let variables = Variables::new(request, &views, &self.reads.paths);
         within_budget(|| match self.run(&variables, &AskedScope::default()) {
@@ -100,6 +140,28 @@ impl Expression {
             Err(error) if error == absent_user::error() => Ok(None),
             Err(error) => Err(failure(error)),
         })
+    }
+
+    /// Fails if it may read a claim that the user has but the provider did not send (OpenID Connect
+    /// Core §5.6.2). This is settled before it runs, since `has()` and `||` would hide the gap.
+    fn require_claims(&self, user: Option<&User>) -> Result<(), PolicyError> {
+        let Some(User(claims)) = user else {
+            return Ok(());
+        };
+        let named = claims.get("_claim_names").and_then(Value::as_object);
+        let mut withheld = named
+            .into_iter()
+            .flat_map(|names| names.keys())
+            .filter(|name| !claims.contains_key(*name));
+        match withheld
+            .find(|name| self.reads.any_user_claim || self.reads.user_claims.contains(*name))
+        {
+            Some(name) => Err(failure(format_args!(
+                "it reads the claim {}, which the identity provider withheld",
+                quote(name)
+            ))),
+            None => Ok(()),
+        }
     }
 
     fn run(&self, variables: &Variables<'_>, scope: &AskedScope<'_>) -> cel::ResolveResult {

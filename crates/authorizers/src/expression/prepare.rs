@@ -30,6 +30,10 @@ pub(super) struct Reads {
     pub(super) scope: bool,
     /// Also true when `request` is used whole, or with a computed key.
     pub(super) request_resources: bool,
+    /// The claims that it reads or tests by name.
+    pub(super) user_claims: Vec<String>,
+    /// `user` is used whole, or with a computed key.
+    pub(super) any_user_claim: bool,
     /// Every dotted name that CEL may ask for, sorted.
     pub(super) paths: Vec<String>,
     /// The literal patterns of `matches`.
@@ -56,8 +60,10 @@ enum Use<'a> {
     Plain,
     /// Reads or tests this one member.
     Member(&'a str),
-    /// Searches it with `in`.
-    Searched,
+    /// Searches it with `in`, for this text if that is a literal.
+    Searched(Option<&'a str>),
+    /// Compares it with a literal, as in `user != null`, which looks at no member.
+    Compared,
 }
 
 struct Pass<'a> {
@@ -122,7 +128,16 @@ impl Pass<'_> {
         self.reads.scope |= root == "scope";
         self.reads.request_resources |=
             root == "request" && member.is_none_or(|member| member == "resources");
-        if matches!(usage, Use::Searched) {
+        if root == "user" {
+            match (member, usage) {
+                (Some(claim), _) | (None, Use::Searched(Some(claim))) => {
+                    self.reads.user_claims.push(claim.into())
+                }
+                (None, Use::Compared) => {}
+                (None, _) => self.reads.any_user_claim = true,
+            }
+        }
+        if matches!(usage, Use::Searched(_)) {
             path[0].insert(0, AS_SET);
             rename_root(node, &path[0]);
         }
@@ -147,12 +162,17 @@ impl Pass<'_> {
                 return Ok(self.visit(container, usage)? + self.operands([key], Some(KEY))?);
             }
             (IN, [item, container]) => {
-                let steps = self.visit(container, Use::Searched)?;
+                let steps = self.visit(container, Use::Searched(literal_text(item).as_deref()))?;
                 self.pay(container, SEARCHED);
                 return Ok(steps + self.operands([item], Some(WHOLE))?);
             }
             // A comparison with a literal ends where the literal does.
-            (EQUALS | NOT_EQUALS, sides) if sides.iter().any(is_literal) => None,
+            (EQUALS | NOT_EQUALS, sides) if sides.iter().any(is_literal) => {
+                return sides
+                    .iter_mut()
+                    .map(|side| self.visit(side, Use::Compared))
+                    .sum();
+            }
             (CONDITIONAL | LOGICAL_AND | LOGICAL_OR | LOGICAL_NOT | NOT_STRICTLY_FALSE, _) => None,
             (MATCHES, _) => None,
             ("size", _) => Some(COUNTED),

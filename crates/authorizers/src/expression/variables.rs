@@ -11,7 +11,7 @@ use cel::common::types::{
 };
 use cel::common::value::{CowVal, Val};
 use cel::context::VariableResolver;
-use scopemint_resolver::{AskedScope, Request};
+use scopemint_resolver::{AskedScope, Request, User};
 use serde_json::{Map, Value};
 
 use super::absent_user::AbsentUser;
@@ -30,7 +30,8 @@ pub(super) struct Views {
 }
 
 pub(super) struct Variables<'a> {
-    request: &'a Request<'a>,
+    request: Option<&'a Request<'a>>,
+    user: Option<&'a User>,
     views: &'a Views,
     paths: &'a [String],
     /// One place for each of `paths`, made when the first is needed.
@@ -40,7 +41,15 @@ pub(super) struct Variables<'a> {
 impl<'a> Variables<'a> {
     pub(super) fn new(request: &'a Request<'a>, views: &'a Views, paths: &'a [String]) -> Self {
         Self {
-            request,
+            request: Some(request),
+            ..Self::of_user(request.user, views, paths)
+        }
+    }
+
+    pub(super) fn of_user(user: Option<&'a User>, views: &'a Views, paths: &'a [String]) -> Self {
+        Self {
+            request: None,
+            user,
             views,
             paths,
             converted: OnceLock::new(),
@@ -90,7 +99,12 @@ impl VariableResolver for WithScope<'_, '_> {
     /// here converts one leaf instead of the whole client. For a name that leads nowhere CEL asks
     /// again with a shorter one, and reports the missing key itself.
     fn resolve<'b>(&'b self, name: &str) -> Option<CowVal<'b, 'b>> {
-        let Variables { request, views, .. } = *self.variables;
+        let Variables {
+            request,
+            user,
+            views,
+            ..
+        } = *self.variables;
         let scope = [
             ("value", self.scope.value),
             ("name", self.scope.name),
@@ -106,20 +120,24 @@ impl VariableResolver for WithScope<'_, '_> {
                 let (_, value) = scope.into_iter().find(|(key, _)| *key == path)?;
                 return Some(CowVal::Owned(text(value)));
             }
-            ("client", "id" | "client_id") => return Some(CowVal::Owned(text(&request.client.id))),
-            ("client", "properties") => (&request.client.properties, ""),
+            ("client", "id" | "client_id") => {
+                return Some(CowVal::Owned(text(&request?.client.id)));
+            }
+            ("client", "properties") => (&request?.client.properties, ""),
             ("client", _) => match path.strip_prefix("properties.") {
-                Some(path) => (&request.client.properties, path),
+                Some(path) => (&request?.client.properties, path),
                 None => {
+                    let request = request?;
                     let view = views.client.get_or_init(|| view::client(request.client));
                     (view.as_object()?, path)
                 }
             },
             ("request", _) => {
+                let request = request?;
                 let view = views.request.get_or_init(|| view::request(request));
                 (view.as_object()?, path)
             }
-            ("user", _) => match request.user {
+            ("user", _) => match user {
                 Some(user) => (&user.0, path),
                 None => return path.is_empty().then_some(CowVal::Borrowed(&AbsentUser)),
             },

@@ -14,6 +14,7 @@ use super::visit::Visit;
 use crate::code_terms::CodeTerms;
 use crate::form::Form;
 use crate::refusal::Refusal;
+use crate::sign_in::custody;
 
 const CODE_TTL: u64 = 60;
 
@@ -78,7 +79,15 @@ impl CodeFlow {
             code_terms: &serde_json::to_string(&asked.terms).unwrap_or_default(),
             expires_at: server.clock.now() + CODE_TTL,
         };
-        let is_first = server.store.grant_flow(&self.hash(), grant).await?;
+        let sealed = offer
+            .provider_token
+            .as_deref()
+            .filter(|_| grant.refreshable);
+        let sealed = custody::hand_over(sealed, self.attempt(server).browser_secret, &code);
+        let is_first = server
+            .store
+            .grant_flow_with(&self.hash(), grant, sealed.as_deref())
+            .await?;
         self.clear_cookie(visit);
         is_first.then_some(code).ok_or_else(|| visit.overtaken())
     }

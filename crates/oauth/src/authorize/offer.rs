@@ -14,6 +14,9 @@ pub(super) struct Offer {
     /// The client had no refresh grant when the user was asked, so the page announced none.
     #[serde(default)]
     pub(super) cannot_refresh: bool,
+    /// The provider's refresh token, sealed under the browser's secret.
+    #[serde(default)]
+    pub(super) provider_token: Option<String>,
 }
 
 #[derive(Clone, Deserialize, Serialize)]

@@ -20,7 +20,10 @@ use crate::{OAuth, SignIn, resources};
 
 const MAX_STATE_BYTES: usize = 4096;
 const MAX_HINT_BYTES: usize = 1024;
-const PASSED_UPSTREAM: [&str; 4] = ["prompt", "max_age", "login_hint", "acr_values"];
+const PASSED_UPSTREAM: [&str; 3] = ["max_age", "login_hint", "acr_values"];
+/// The first of these that the client sends is passed on, since Entra takes only one. `consent` asks
+/// for our page: at the provider it would stop users who may not consent there.
+const PROMPTS_UPSTREAM: [&str; 3] = ["none", "login", "select_account"];
 
 pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
     let (server, parameters) = (visit.server, visit.parameters(body).await?);
@@ -47,6 +50,14 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
                 .map(|value| (name, value)),
         );
     }
+    let prompts = form.bounded("prompt", MAX_HINT_BYTES)?.unwrap_or("");
+    let is_asked = |prompt: &&str| prompts.split_whitespace().any(|asked| asked == *prompt);
+    hints.extend(
+        PROMPTS_UPSTREAM
+            .into_iter()
+            .find(is_asked)
+            .map(|prompt| ("prompt", prompt)),
+    );
     let flow = read(server, &form, &client, redirect_uri, now)?;
     let request = Request::new(&client, Stage::BeforeSignIn, now).scope(form.get("scope"));
     visit

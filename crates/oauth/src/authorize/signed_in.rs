@@ -41,16 +41,24 @@ pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
         None => {
             let name = form.get("username").unwrap_or("");
             match sign_in::development_user(name, server.clock.now()) {
-                Some(user) => Ok(user),
+                Some(user) => Ok((user, None)),
                 None => return Ok(pages::sign_in(server, &flow, &client, name, true)),
             }
         }
     };
     let offered = match user {
-        Ok(user) => {
+        Ok((user, provider_token)) => {
             // Before the authorizers, so that a revocation while they decide finds the flow.
             flow.save(visit, &user).await?;
-            make_offer(visit, &flow, &client, user).await
+            let subject = user.subject().to_owned();
+            let offer = make_offer(visit, &flow, &client, user, provider_token).await;
+            offer.inspect_err(|refusal| {
+                tracing::info!(
+                    subject,
+                    cause = refusal.label(),
+                    "a signed-in user is refused"
+                );
+            })
         }
         Err(refusal) => Err(refusal),
     };
@@ -75,6 +83,7 @@ async fn make_offer(
     flow: &CodeFlow,
     client: &KnownClient,
     user: User,
+    provider_token: Option<String>,
 ) -> Result<Offer, Refusal> {
     // The user's browser carries `prompt` to the provider, and can drop it on the way.
     let forced = flow.sign_in.login_forced_at.zip(user.auth_time());
@@ -115,6 +124,7 @@ async fn make_offer(
             .iter()
             .any(|verdict| verdict.value == OFFLINE_ACCESS),
         user,
+        provider_token,
     })
 }
 

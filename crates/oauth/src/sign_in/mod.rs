@@ -1,13 +1,18 @@
 //! How a user proves who they are. This server keeps no users and no passwords.
 
+mod answer;
+pub(crate) mod custody;
 mod id_token;
+pub(crate) mod recheck;
+mod settings;
 mod upstream;
 
 use scopemint_resolver::User;
 use serde_json::{Map, json};
 
+pub use self::settings::{ClientAuthMethod, UpstreamSettings};
 pub(crate) use self::upstream::Attempt;
-pub use self::upstream::{Upstream, UpstreamSettings};
+pub use self::upstream::Upstream;
 
 /// How far the provider's clock may be from this one.
 pub(crate) const CLOCK_SKEW: u64 = 60;

@@ -1,61 +1,32 @@
 //! This server as a client of an OpenID provider.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
-use reqwest::header::ACCEPT;
-use reqwest::{Client, RequestBuilder};
-use scopemint_outbound::{Trust, describe, read_body};
-use scopemint_remote::{
-    CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, Reach, RemoteKeys, SystemLookup,
-};
-use scopemint_resolver::ErrorCode;
-use scopemint_resolver::validation::{check_service_url, quote};
-use scopemint_resolver::{Clock, Flights, User};
+use reqwest::{Client, StatusCode};
+use scopemint_outbound::{Proxy, Trust, describe};
+use scopemint_remote::{CachePolicy, Failure, FetchMetrics, Fetcher, KeyError, RemoteKeys};
+use scopemint_resolver::validation::{check_service_url, is_protocol_claim, quote};
+use scopemint_resolver::{Clock, ErrorCode, Flights, User};
 use scopemint_tokens::{InvalidJwt, UnverifiedJwt, base64url, digest};
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Map, Value};
 use url::form_urlencoded::byte_serialize;
 
+use super::answer::{Answer, passed_on, quote_long};
+use super::custody::Session;
 use super::id_token::{self, Expected};
+use super::{ClientAuthMethod, UpstreamSettings, is_subject};
 use crate::form::Form;
 use crate::refusal::Refusal;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_ANSWER_BYTES: usize = 256 * 1024;
+const NOT_ALLOWED: Refusal =
+    Refusal::Authorization(ErrorCode::AccessDenied, "this user may not sign in here");
 const DISCOVERY_TTL: u64 = 3600;
 /// After a failed discovery, the last good one serves this long before the next try.
 const DISCOVERY_RETRY: u64 = 60;
-
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct UpstreamSettings {
-    pub issuer: String,
-    pub client_id: String,
-    /// None for a public client.
-    pub client_secret: Option<String>,
-    pub scopes: Vec<String>,
-    /// Also read the user's claims from the userinfo endpoint, where the provider has one.
-    pub userinfo: bool,
-    /// Extra roots of trust.
-    pub ca_file: Option<PathBuf>,
-}
-
-impl UpstreamSettings {
-    pub fn new(issuer: String, client_id: String) -> Self {
-        Self {
-            issuer,
-            client_id,
-            client_secret: None,
-            scopes: vec!["openid".into()],
-            userinfo: true,
-            ca_file: None,
-        }
-    }
-}
 
 pub struct Upstream {
     settings: UpstreamSettings,
@@ -81,7 +52,8 @@ struct Provider {
 
 #[derive(Deserialize)]
 struct Tokens {
-    id_token: String,
+    id_token: Option<String>,
+    refresh_token: Option<String>,
     access_token: Option<String>,
 }
 
@@ -113,8 +85,9 @@ impl Upstream {
             .ca_file
             .as_deref()
             .map_or(Trust::System, Trust::SystemAnd);
-        let fetcher = Fetcher::new(Reach::Internal, trust, TIMEOUT, Arc::new(SystemLookup))?;
-        let http = scopemint_outbound::client(trust, TIMEOUT)?.build();
+        let proxy = settings.proxy.as_ref();
+        let fetcher = Fetcher::internal(trust, TIMEOUT, proxy)?;
+        let http = Proxy::route(proxy, scopemint_outbound::client(trust, TIMEOUT)?).build();
         Ok(Self {
             http: http.map_err(|error| describe(&error))?,
             keys: RemoteKeys::new(fetcher, CachePolicy::default(), clock.clone(), metrics),
@@ -125,9 +98,17 @@ impl Upstream {
         })
     }
 
-    /// Whether the provider's metadata can be read and used.
+    /// Whether the provider's metadata and keys can be read and used.
     pub async fn check(&self) -> Result<(), String> {
-        self.discover().await.map(drop)
+        let provider = self.discover().await?;
+        self.keys
+            .check(&provider.jwks_uri)
+            .await
+            .map_err(|error| error.to_string())
+    }
+
+    pub(super) fn recheck_after(&self) -> Option<u32> {
+        self.settings.recheck_after
     }
 
     /// Where to send the browser. `hints` are the client's `prompt`, `max_age` and the like.
@@ -139,6 +120,8 @@ impl Upstream {
     ) -> Result<String, Refusal> {
         let endpoint = check_service_url(&self.provider().await?.authorization_endpoint);
         let mut url = endpoint.map_err(Refusal::UpstreamUnavailable)?;
+        let is_hinted = |name: &str| hints.iter().any(|(hint, _)| *hint == name);
+        let parameters = self.settings.parameters.iter();
         url.query_pairs_mut()
             .append_pair("response_type", "code")
             .append_pair("client_id", &self.settings.client_id)
@@ -151,20 +134,22 @@ impl Upstream {
                 &base64url::encode(digest::sha256(attempt.verifier())),
             )
             .append_pair("code_challenge_method", "S256")
-            .extend_pairs(hints);
+            .extend_pairs(hints)
+            .extend_pairs(parameters.filter(|(name, _)| !is_hinted(name)));
         Ok(url.into())
     }
 
-    /// The user that the provider's `answer` at the callback stands for.
+    /// The user that the provider's `answer` at the callback stands for. If rechecks are on, with
+    /// the provider's refresh token, sealed under the browser's secret.
     pub(crate) async fn user(
         &self,
         attempt: &Attempt<'_>,
         answer: &Form<'_>,
         signed_in_since: Option<u64>,
-    ) -> Result<User, Refusal> {
+    ) -> Result<(User, Option<String>), Refusal> {
         let provider = self.provider().await?;
         let names_itself = match answer.get("iss") {
-            Some(issuer) => issuer == provider.issuer,
+            Some(issuer) => self.settings.is_issuer(issuer),
             None => !provider.authorization_response_iss_parameter_supported,
         };
         if !names_itself {
@@ -173,14 +158,148 @@ impl Upstream {
             ));
         }
         if let Some(error) = answer.get("error") {
-            return Err(passed_on(error));
+            return Err(passed_on(
+                error,
+                answer.get("error_description").unwrap_or(""),
+            ));
         }
-        let tokens = self
-            .redeem(&provider, attempt, answer.require("code")?)
+        let (verifier, nonce) = (attempt.verifier(), attempt.nonce());
+        let form = [
+            ("grant_type", "authorization_code"),
+            ("code", answer.require("code")?),
+            ("redirect_uri", &attempt.callback),
+            ("code_verifier", &verifier),
+        ];
+        let tokens: Tokens = self.ask_for_tokens(&provider, &form).await?.read()?;
+        let id_token = tokens.id_token.as_deref();
+        let id_token =
+            id_token.ok_or_else(|| Refusal::UpstreamRefused("it sent no ID token".into()))?;
+        let (mut user, subject) = self
+            .verify(&provider, id_token, Some(&nonce), signed_in_since)
             .await?;
+        if signed_in_since.is_some() && user.auth_time().is_none() {
+            let cause = "max_age was sent, and the identity provider gave no auth_time";
+            return Err(Refusal::Authorization(ErrorCode::LoginRequired, cause));
+        }
+        let userinfo_claims = match self.userinfo(&provider, &tokens).await? {
+            Some(userinfo) => add_userinfo(&mut user, &subject, userinfo)?,
+            None => Vec::new(),
+        };
+        if !self.admits(&user) {
+            return Err(NOT_ALLOWED);
+        }
 
+        if self.settings.recheck_after.is_none() {
+            return Ok((user, None));
+        }
+        let Some(refresh_token) = tokens.refresh_token else {
+            tracing::warn!(
+                subject = user.subject(),
+                "the identity provider gave no refresh token, so the grant ends after sign_in.recheck_after; most need offline_access in sign_in.scopes"
+            );
+            return Ok((user, None));
+        };
+        let session = Session {
+            refresh_token,
+            subject,
+            userinfo_claims,
+        };
+        Ok((user, session.seal(attempt.browser_secret)))
+    }
+
+    /// The user as the provider knows them now, or `None` if they are refused. `session` is brought
+    /// up to date even if a later step fails.
+    pub(super) async fn user_again(
+        &self,
+        earlier: &User,
+        session: &mut Session,
+    ) -> Result<Option<User>, Refusal> {
+        let provider = self.provider().await?;
+        let refused = |cause: &str| {
+            tracing::info!(subject = earlier.subject(), cause, "a recheck ends a grant");
+            Ok(None)
+        };
+        let form = [
+            ("grant_type", "refresh_token"),
+            ("refresh_token", session.refresh_token.as_str()),
+        ];
+        let answer = self.ask_for_tokens(&provider, &form).await?;
+        if answer.refuses_user() {
+            return refused(&answer.describe());
+        }
+        let tokens: Tokens = answer.read()?;
+        if let Some(next) = tokens.refresh_token.clone().filter(|next| !next.is_empty()) {
+            session.refresh_token = next;
+        }
+        if tokens.id_token.is_none() && tokens.access_token.is_none() {
+            return Err(Refusal::UpstreamRefused("it sent no token".into()));
+        }
+
+        let mut user = match &tokens.id_token {
+            Some(id_token) => match self.verify(&provider, id_token, None, None).await {
+                Ok((user, subject))
+                    if subject == session.subject && user.subject() == earlier.subject() =>
+                {
+                    user
+                }
+                Ok(_) => return refused("the ID token names another user"),
+                Err(Refusal::Authorization(_, cause)) => return refused(cause),
+                Err(refusal) => return Err(refusal),
+            },
+            None => earlier.clone(),
+        };
+        if let Some(userinfo) = self.userinfo(&provider, &tokens).await? {
+            if tokens.id_token.is_none() {
+                user.0
+                    .retain(|name, _| !session.userinfo_claims.contains(name));
+            }
+            session.userinfo_claims = add_userinfo(&mut user, &session.subject, userinfo)?;
+        }
+        // The user has not signed in again, so how and when they did stays as it was.
+        for name in ["auth_time", "acr", "amr"] {
+            user.0.remove(name);
+        }
+        user.0.extend(
+            earlier
+                .authentication()
+                .map(|(name, value)| (name.to_owned(), value.clone())),
+        );
+        Ok(self.admits(&user).then_some(user))
+    }
+
+    /// Applies `allow_if`, and logs what an operator needs to explain the outcome.
+    fn admits(&self, user: &User) -> bool {
+        let subject = user.subject();
+        if let Some(names) = user.0.get("_claim_names").and_then(Value::as_object) {
+            let names: Vec<_> = names.keys().map(String::as_str).collect();
+            let claims = quote_long(&names.join(" "));
+            tracing::warn!(
+                subject,
+                claims,
+                "the identity provider withheld claims (_claim_names); rules that read them deny"
+            );
+        }
+        let denial = self
+            .settings
+            .allow_if
+            .as_ref()
+            .and_then(|rule| rule(user).err());
+        if let Some(cause) = &denial {
+            tracing::info!(subject, cause, "sign_in.allow_if denies a user");
+        }
+        denial.is_none()
+    }
+
+    /// The user of an ID token, and the provider's own `sub` for them.
+    async fn verify(
+        &self,
+        provider: &Provider,
+        id_token: &str,
+        nonce: Option<&str>,
+        signed_in_since: Option<u64>,
+    ) -> Result<(User, String), Refusal> {
         let refused = |error: InvalidJwt| Refusal::UpstreamRefused(format!("ID token: {error}"));
-        let jwt = UnverifiedJwt::parse(&tokens.id_token).map_err(refused)?;
+        let jwt = UnverifiedJwt::parse(id_token).map_err(refused)?;
         if jwt.has_type(&["at+jwt", "logout+jwt"]) {
             return Err(refused(InvalidJwt::Type));
         }
@@ -192,41 +311,75 @@ impl Upstream {
                 KeyError::Fetch(Failure::Passing(cause)) => Refusal::UpstreamUnavailable(cause),
                 other => Refusal::UpstreamRefused(format!("ID token: {other}")),
             })?;
+        if self.settings.issuer_of(claims.text("tid")).is_none() {
+            let (subject, tenant) = (claims.text("sub").map(quote), claims.text("tid").map(quote));
+            tracing::info!(
+                subject,
+                tenant,
+                "sign_in.tenants does not list a user's tenant"
+            );
+            return Err(NOT_ALLOWED);
+        }
         let expected = Expected {
             provider: &self.settings,
-            nonce: &attempt.nonce(),
+            nonce,
             signed_in_since,
             now: self.clock.now(),
         };
         let mut user = id_token::user(claims, &expected).map_err(refused)?;
 
+        let (own_subject, name) = (user.subject().to_owned(), &self.settings.subject_claim);
+        let subject = user
+            .0
+            .get(name)
+            .filter(|value| value.as_str().is_some_and(is_subject));
+        let subject = subject.cloned().ok_or_else(|| {
+            Refusal::UpstreamRefused(format!(
+                "ID token: it has no usable {}, which sign_in.subject_claim names",
+                quote(name)
+            ))
+        })?;
+        user.0.insert("sub".into(), subject);
+        Ok((user, own_subject))
+    }
+
+    /// `None` where userinfo is not to be asked.
+    async fn userinfo(
+        &self,
+        provider: &Provider,
+        tokens: &Tokens,
+    ) -> Result<Option<Map<String, Value>>, Refusal> {
         let endpoint = provider
             .userinfo_endpoint
             .as_ref()
             .filter(|_| self.settings.userinfo);
-        if let Some((endpoint, token)) = endpoint.zip(tokens.access_token) {
-            let userinfo = call("userinfo", self.http.get(endpoint).bearer_auth(token)).await?;
-            let other_user = |_| Refusal::UpstreamRefused("userinfo names another user".into());
-            id_token::merge(&mut user, userinfo).map_err(other_user)?;
+        let Some((endpoint, token)) = endpoint.zip(tokens.access_token.as_ref()) else {
+            return Ok(None);
+        };
+        let answer = Answer::to("userinfo", self.http.get(endpoint).bearer_auth(token)).await?;
+        if matches!(
+            answer.status,
+            StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN
+        ) {
+            return Err(Refusal::UpstreamRefused(format!(
+                "{}; if the access token is for another API, set userinfo = false in [sign_in]",
+                answer.describe()
+            )));
         }
-        Ok(user)
+        answer.read().map(Some)
     }
 
-    async fn redeem(
+    async fn ask_for_tokens(
         &self,
         provider: &Provider,
-        attempt: &Attempt<'_>,
-        code: &str,
-    ) -> Result<Tokens, Refusal> {
-        let (verifier, id) = (attempt.verifier(), self.settings.client_id.as_str());
-        let mut form = vec![
-            ("grant_type", "authorization_code"),
-            ("code", code),
-            ("redirect_uri", &attempt.callback),
-            ("code_verifier", &verifier),
-        ];
+        grant: &[(&str, &str)],
+    ) -> Result<Answer, Refusal> {
+        let (mut form, id) = (grant.to_vec(), self.settings.client_id.as_str());
         let methods = provider.token_endpoint_auth_methods_supported.as_ref();
-        let takes_basic = methods.is_none_or(|all| all.iter().any(|m| m == "client_secret_basic"));
+        let takes_basic = match self.settings.client_auth_method {
+            Some(method) => method == ClientAuthMethod::ClientSecretBasic,
+            None => methods.is_none_or(|all| all.iter().any(|m| m == "client_secret_basic")),
+        };
         let mut request = self.http.post(&provider.token_endpoint);
         match self.settings.client_secret.as_deref() {
             Some(secret) if takes_basic => {
@@ -236,7 +389,7 @@ impl Upstream {
             Some(secret) => form.extend([("client_id", id), ("client_secret", secret)]),
             None => form.push(("client_id", id)),
         }
-        call("token endpoint", request.form(&form)).await
+        Answer::to("token endpoint", request.form(&form)).await
     }
 
     async fn provider(&self) -> Result<Arc<Provider>, Refusal> {
@@ -255,15 +408,24 @@ impl Upstream {
     }
 
     async fn discover(&self) -> Result<Arc<Provider>, String> {
-        let base = self.settings.issuer.trim_end_matches('/');
-        let request = self
-            .http
-            .get(format!("{base}/.well-known/openid-configuration"));
-        let provider: Provider = call("discovery", request)
-            .await
-            .map_err(|e| e.to_string())?;
+        let answer = Answer::to("discovery", self.http.get(self.settings.metadata_url())).await;
+        let answer = answer.map_err(|error| error.to_string())?;
+        let mut needed = [
+            "issuer",
+            "authorization_endpoint",
+            "token_endpoint",
+            "jwks_uri",
+        ]
+        .into_iter();
+        let missing = needed.find(|name| answer.text(name).is_empty());
+        if let Some(name) =
+            missing.filter(|_| answer.status.is_success() && answer.json.is_object())
+        {
+            return Err(format!("the provider's discovery document has no {name}"));
+        }
+        let provider: Provider = answer.read().map_err(|error| error.to_string())?;
         if provider.issuer != self.settings.issuer {
-            let named = quote(&provider.issuer);
+            let named = quote_long(&provider.issuer);
             return Err(format!(
                 "the provider calls itself {named}; set sign_in.issuer to exactly that"
             ));
@@ -280,43 +442,15 @@ impl Upstream {
     }
 }
 
-async fn call<T: DeserializeOwned>(what: &str, request: RequestBuilder) -> Result<T, Refusal> {
-    let unavailable = |cause| Refusal::UpstreamUnavailable(format!("{what}: {cause}"));
-    let refused = |cause| Refusal::UpstreamRefused(format!("{what}: {cause}"));
-    let response = request.header(ACCEPT, "application/json").send().await;
-    let response = response.map_err(|error| unavailable(describe(&error)))?;
-    let status = response.status();
-    let body = read_body(response, MAX_ANSWER_BYTES).await;
-    let body = body.map_err(|error| unavailable(error.describe(MAX_ANSWER_BYTES)))?;
-    let json: Value = serde_json::from_slice(&body).unwrap_or_default();
-    match status.as_u16() {
-        // serde's message could quote a token.
-        200 => {
-            T::deserialize(json).map_err(|_| refused("not the JSON that OpenID specifies".into()))
-        }
-        429 | 500.. => Err(unavailable(format!("status {status}"))),
-        _ => Err(refused(format!(
-            "status {status}, {}",
-            quote(json["error"].as_str().unwrap_or(""))
-        ))),
-    }
-}
-
-/// The provider's errors that mean something to the client are passed on.
-fn passed_on(error: &str) -> Refusal {
-    let known = [
-        ErrorCode::AccessDenied,
-        ErrorCode::LoginRequired,
-        ErrorCode::ConsentRequired,
-        ErrorCode::InteractionRequired,
-        ErrorCode::AccountSelectionRequired,
-        ErrorCode::UnmetAuthenticationRequirements,
-        ErrorCode::TemporarilyUnavailable,
-    ];
-    match known.into_iter().find(|code| code.as_str() == error) {
-        Some(code) => {
-            Refusal::Authorization(code, "the identity provider did not sign the user in")
-        }
-        None => Refusal::UpstreamRefused(format!("it answered {}", quote(error))),
-    }
+/// Returns the names of the claims that userinfo gave.
+fn add_userinfo(
+    user: &mut User,
+    subject: &str,
+    userinfo: Map<String, Value>,
+) -> Result<Vec<String>, Refusal> {
+    let names = userinfo.keys().filter(|name| !is_protocol_claim(name));
+    let names = names.cloned().collect();
+    id_token::merge(user, subject, userinfo)
+        .map_err(|_| Refusal::UpstreamRefused("userinfo names another user".into()))?;
+    Ok(names)
 }

@@ -10,6 +10,7 @@ use crate::authenticate::Authenticated;
 use crate::code_terms::CodeTerms;
 use crate::form::Form;
 use crate::refusal::Refusal;
+use crate::sign_in::custody;
 use crate::trace::Trace;
 use crate::{OAuth, resources};
 
@@ -48,6 +49,7 @@ pub(super) async fn issue(
         hash: digest::sha256(token),
         expires_at: refresh_expiry(server, client, now, now),
     });
+    custody::redeem(&mut grant, form.require("code")?, refresh_token.as_deref());
     grant.held.update(&resolution);
     let access_expiry = now + u64::from(granted.expires_in());
     grant.expires_at = access_expiry.max(stored.map_or(0, |token| token.expires_at));

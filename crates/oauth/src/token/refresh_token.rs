@@ -9,6 +9,7 @@ use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
 use crate::refusal::Refusal;
+use crate::sign_in::{custody, recheck};
 use crate::trace::Trace;
 use crate::{OAuth, resources};
 
@@ -20,7 +21,7 @@ pub(super) async fn issue(
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
     let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
-    let token = find(server, client, presented).await?;
+    let mut token = find(server, client, presented).await?;
     let mut successor = earlier_successor(server, client, &token, presented, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
     // A retry returns the earlier successor, so it is that token's expiry that counts.
@@ -33,6 +34,9 @@ pub(super) async fn issue(
     }
 
     let resources = resources::within_grant(form, client, &token.grant.resources)?;
+    recheck::if_due(server, &mut token.grant, presented).await?;
+    // The provider may have taken a while, which must not come out of the grace period.
+    let now = server.clock.now();
     let stage = Stage::Refresh {
         grant: &token.grant.held,
         age: now.saturating_sub(started_at),
@@ -90,6 +94,7 @@ async fn next_token(
     }
     let salt = random::bytes::<32>();
     let successor = digest::derive(presented, salt);
+    custody::rotate(&mut grant, presented, &successor);
     let stored = NewRefreshToken {
         hash: digest::sha256(&successor),
         expires_at,

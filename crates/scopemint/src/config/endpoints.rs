@@ -5,17 +5,15 @@ use std::time::Duration;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use scopemint_catalog::file::{read_secret, read_text};
+use scopemint_catalog::file::read_text;
 use scopemint_ephemeral::Documents;
-use scopemint_oauth::{SignIn, Upstream, UpstreamSettings};
 use scopemint_outbound::Trust;
 use scopemint_remote::{CachePolicy, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup};
 use scopemint_resolver::validation::{check_service_url, is_loopback};
-use scopemint_resolver::{Clock, GrantType, OPENID};
-use scopemint_tokens::chosen_secret::refuse_placeholder;
+use scopemint_resolver::{Clock, GrantType};
 use scopemint_tokens::{Issuer, SigningKey};
 
-use super::keys::{self, SignInKind, Tls};
+use super::keys::Tls;
 use super::{Config, Faults};
 
 const KEY_FETCH_TIMEOUT: Duration = Duration::from_secs(5);
@@ -123,37 +121,6 @@ impl Config {
         ))
     }
 
-    pub(crate) fn sign_in(
-        &self,
-        clock: &Arc<dyn Clock>,
-        metrics: &FetchMetrics,
-        faults: &mut Faults<'_>,
-    ) -> Option<SignIn> {
-        let config = self.keys.sign_in.as_ref()?;
-        if config.kind == SignInKind::Oidc {
-            let upstream = Upstream::new(
-                self.upstream(config, faults)?,
-                Arc::clone(clock),
-                metrics.clone(),
-            );
-            return faults
-                .check("sign_in.ca_file", upstream)
-                .map(Box::new)
-                .map(SignIn::Oidc);
-        }
-        if !self.is_on_loopback() {
-            let hint = "development believes any name, so it needs an issuer on loopback; use oidc";
-            faults.add("sign_in.kind", hint);
-        }
-        if config.issuer.is_some() || config.client_id.is_some() {
-            faults.add(
-                "sign_in.kind",
-                "development uses no provider; use oidc, or remove the other keys",
-            );
-        }
-        Some(SignIn::Development)
-    }
-
     pub(crate) fn oauth_settings(&self) -> scopemint_oauth::Settings {
         let mut settings = scopemint_oauth::Settings::default();
         settings.refresh_token_ttl = self.keys.tokens.refresh_token_ttl;
@@ -192,39 +159,6 @@ impl Config {
                     .with_single_cert(certificates, private)
             })
             .map_err(|error| format!("the key does not go with the certificate: {error}"))
-    }
-
-    fn upstream(&self, config: &keys::SignIn, faults: &mut Faults<'_>) -> Option<UpstreamSettings> {
-        let issuer = config
-            .issuer
-            .clone()
-            .ok_or("set it to the provider's issuer URL".to_owned());
-        let issuer = issuer.and_then(|issuer| check_service_url(&issuer).map(|_| issuer));
-        let issuer = faults.check("sign_in.issuer", issuer);
-        let client_id = config
-            .client_id
-            .clone()
-            .ok_or("set it to this server's id at the provider");
-        let client_id = faults.check("sign_in.client_id", client_id);
-        let secret = match (&config.client_secret, &config.client_secret_file) {
-            (Some(_), Some(_)) => Err("set it or client_secret, not both".into()),
-            (None, Some(file)) => read_secret(&self.base().join(file)).map(Some),
-            (secret, None) => Ok(secret.clone()),
-        };
-        let secret = faults.check("sign_in.client_secret_file", secret);
-        if let Some(Some(secret)) = &secret {
-            faults.check("sign_in.client_secret", refuse_placeholder(secret));
-        }
-
-        let mut settings = UpstreamSettings::new(issuer?, client_id?);
-        settings.client_secret = secret?;
-        settings.scopes = config.scopes.clone().unwrap_or(settings.scopes);
-        if !settings.scopes.iter().any(|scope| scope == OPENID) {
-            faults.add("sign_in.scopes", "add openid");
-        }
-        settings.userinfo = config.userinfo.unwrap_or(settings.userinfo);
-        settings.ca_file = config.ca_file.as_ref().map(|file| self.base().join(file));
-        Some(settings)
     }
 
     fn fetcher(

@@ -28,7 +28,7 @@ pub(crate) struct Keys {
     pub(crate) authorizers: Vec<AuthorizerConfig>,
     pub(crate) clients: Vec<ClientEntry>,
     pub(crate) ephemeral_clients: Option<EphemeralConfig>,
-    pub(crate) sign_in: Option<SignIn>,
+    pub(crate) sign_in: Option<super::sign_in::SignInKeys>,
 }
 
 /// Declares a table together with the default of each key.
@@ -118,26 +118,6 @@ pub(crate) struct Tls {
 pub(crate) enum LogFormat {
     Json,
     Text,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct SignIn {
-    pub(crate) kind: SignInKind,
-    pub(crate) issuer: Option<String>,
-    pub(crate) client_id: Option<String>,
-    pub(crate) client_secret: Option<String>,
-    pub(crate) client_secret_file: Option<PathBuf>,
-    pub(crate) scopes: Option<Vec<String>>,
-    pub(crate) userinfo: Option<bool>,
-    pub(crate) ca_file: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum SignInKind {
-    Oidc,
-    Development,
 }
 
 /// The address that a `listen` key means.

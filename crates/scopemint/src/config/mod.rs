@@ -6,6 +6,7 @@ mod environment;
 pub(crate) mod keys;
 mod limits;
 mod policy;
+mod sign_in;
 mod warnings;
 
 use std::fmt::Display;

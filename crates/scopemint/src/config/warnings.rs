@@ -24,6 +24,16 @@ impl Config {
                 warn(format!("clients[{place}].secret"), &warning);
             }
         }
+        if keys
+            .sign_in
+            .as_ref()
+            .is_some_and(|table| table.admits_everybody())
+        {
+            warn(
+                "sign_in.allow_if".into(),
+                "everybody with an account at the provider may sign in; say who may, or write \"true\" if that is meant",
+            );
+        }
         let id_token_algorithm = issuer.id_token_key().algorithm();
         if keys.sign_in.is_some() && id_token_algorithm != SigningAlgorithm::Rs256 {
             let cause = format!(

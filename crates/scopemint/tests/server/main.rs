@@ -30,6 +30,7 @@ mod metadata;
 mod migrations;
 mod operations;
 mod outages;
+mod providers;
 mod refresh;
 mod released;
 mod retired_names;

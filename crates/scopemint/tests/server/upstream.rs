@@ -197,11 +197,6 @@ async fn an_id_token_is_verified_in_full() {
     for parts in [
         [json!({"max_age": "100"}), json!({}), json!({})],
         [
-            json!({"max_age": "1000"}),
-            json!({"auth_time": null}),
-            json!({}),
-        ],
-        [
             json!({}),
             json!({}),
             json!({"iss": "https://other.example.com"}),
@@ -263,6 +258,27 @@ async fn a_providers_refusal_or_outage_reaches_the_client() {
     node.refuses(
         "303 consent_required consent_required",
         provider.sign_in(key, [silent(), json!({}), json!({})]),
+    )
+    .await;
+
+    let no_time = [
+        json!({"max_age": "1000"}),
+        json!({"auth_time": null}),
+        json!({}),
+    ];
+    node.refuses(
+        "303 login_required login_required",
+        provider.sign_in(key, no_time),
+    )
+    .await;
+    let cancelled = [
+        json!({}),
+        json!({}),
+        json!({"code": null, "error": "user_cancelled_authorize"}),
+    ];
+    node.refuses(
+        "303 access_denied access_denied",
+        provider.sign_in(key, cancelled),
     )
     .await;
 
