@@ -52,7 +52,12 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     }
     let prompts = form.bounded("prompt", MAX_HINT_BYTES)?.unwrap_or("");
     let is_asked = |prompt: &&str| prompts.split_whitespace().any(|asked| asked == *prompt);
-    hints.extend(PROMPTS_UPSTREAM.into_iter().find(is_asked).map(|prompt| ("prompt", prompt)));
+    hints.extend(
+        PROMPTS_UPSTREAM
+            .into_iter()
+            .find(is_asked)
+            .map(|prompt| ("prompt", prompt)),
+    );
     let mut flow = read(server, &form, &client, redirect_uri, now)?;
     let resources = resources::requested(&form);
     let request = Request::new(&client, Stage::BeforeSignIn, now)

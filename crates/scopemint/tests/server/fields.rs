@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::path::Path;
 
-use scopemint_resolver::{Catalog, Client, ClientKind, Definition, GrantType};
+use scopemint_resolver::{Api, Catalog, Client, ClientKind, Definition, GrantType};
 use scopemint_store::{Store, StoreSettings};
 
 use crate::support::*;
@@ -18,10 +18,14 @@ authorizers = [{ id = "anybody", kind = "client_type", allow = ["database"] }]
 /// Between them, the entries set every field to something other than its default.
 fn catalog() -> Value {
     json!({
+        "apis": [{
+            "audience": "api", "name": "API", "description": "An API", "access_token_ttl": 44,
+            "signing_algorithm": "ES256", "token_type": "JWT", "clients": ["c"], "allowed_in_ephemeral_client": true,
+        }],
         "scopes": [
-            {"name": "a", "description": "A", "claims": ["region"], "token_issuance_authorizer": "anybody",
+            {"name": "a", "audiences": ["api"], "implies": ["p:"], "expand": true, "description": "A", "claims": ["region"], "token_issuance_authorizer": "anybody",
              "time_to_live": 77, "required": true, "expose_in_metadata": false, "allowed_in_ephemeral_client": true},
-            {"name": "p:", "is_prefix": true},
+            {"name": "p:", "is_prefix": true, "suffix_pattern": "[0-9]+", "max_values": 3},
         ],
         "clients": [{
             "client_id": "c", "name": "C", "description": "A client", "status": "inactive",
@@ -99,6 +103,20 @@ async fn every_field_reaches_files_the_store_graphql_the_audit_trail_the_console
     let scopes = store.definitions(&["a", "p:"]).await.unwrap();
     let client = store.client("c").await.unwrap().unwrap();
     let kinds = [
+        Kind {
+            entries: &given["apis"],
+            key: "audience",
+            query: "databaseApiByAudience(audience: $KEY)",
+            input: "DatabaseApiUpdateFields",
+            page: "apis.md",
+            plain: fields(&Api::new("")),
+            stored: Catalog::apis(&*store)
+                .await
+                .unwrap()
+                .iter()
+                .map(fields)
+                .collect(),
+        },
         Kind {
             entries: &given["scopes"],
             key: "name",

@@ -89,6 +89,9 @@ async fn a_read_token_can_run_no_mutation() {
         "setDatabaseClientStatusById": "{client_id: 1, status: ACTIVE}",
         "rotateDatabaseClientSecretById": "{client_id: 1, keep_previous_for: 0}",
         "deleteDatabaseClientById": "{client_id: 1}",
+        "createDatabaseApi": "{fields: {audience: \"a\"}}",
+        "updateDatabaseApiByAudience": "{audience: \"a\", fields: {}}",
+        "deleteDatabaseApiByAudience": "{audience: \"a\"}",
         "releaseScopeName": "{name: \"a\"}",
         "revokeGrants": "{subject: \"a\"}",
     });

@@ -6,6 +6,7 @@
     reason = "a test fails by panicking"
 )]
 
+mod apis;
 mod assertions;
 mod audit;
 mod authorize;

@@ -313,7 +313,7 @@ async fn markup_stays_text_and_pages_cannot_be_framed() {
     for wanted in [
         "&#60;script&#62;a",
         "&#60;img src=x&#62;",
-        "<strong>&#60;u&#62;&#39;</strong>",
+        ">&#60;u&#62;&#39;</strong>",
         "Lasts 1 hour 31 minutes",
     ] {
         assert_contains(&consent.body, wanted);

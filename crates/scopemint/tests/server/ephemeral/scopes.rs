@@ -183,3 +183,32 @@ async fn ephemeral_clients_can_have_a_grace_and_an_assertion_audience_of_their_o
         200
     );
 }
+
+#[tokio::test]
+async fn a_stored_api_opens_to_them_by_its_flag_with_no_restart() {
+    let site = Publisher::new().await;
+    let (node, id, api) = (
+        &site.node,
+        site.publish_machine("/c", json!({})),
+        "https://new.example/mcp",
+    );
+    node.api(json!({"audience": api})).await;
+    node.scope(json!({"name": "closed"})).await;
+    node.scope(json!({"name": "tools", "audiences": [api], "implies": ["closed"], "allowed_in_ephemeral_client": true})).await;
+    assert_eq!(
+        node.token_by_key(&site.key, &id, "tools").await.error(),
+        "invalid_scope"
+    );
+
+    node.edit_api(api, json!({"allowed_in_ephemeral_client": true}))
+        .await
+        .data();
+    assert_eq!(
+        node.token_by_key(&site.key, &id, "tools").await.claims()["aud"],
+        api
+    );
+    assert_eq!(
+        node.token_by_key(&site.key, &id, "closed").await.error(),
+        "invalid_scope"
+    );
+}

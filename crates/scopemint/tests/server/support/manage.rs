@@ -64,6 +64,25 @@ impl Node {
         .await
     }
 
+    pub(crate) async fn try_api(&self, fields: Value) -> Reply {
+        self.mutate(
+            "createDatabaseApi",
+            json!({"fields": fields}),
+            "api { audience }",
+        )
+        .await
+    }
+
+    pub(crate) async fn api(&self, fields: Value) {
+        self.try_api(fields).await.data();
+    }
+
+    pub(crate) async fn edit_api(&self, audience: &str, fields: Value) -> Reply {
+        let input = json!({"audience": audience, "fields": fields});
+        self.mutate("updateDatabaseApiByAudience", input, "api { audience }")
+            .await
+    }
+
     /// Creates a scope, and returns its id.
     pub(crate) async fn scope(&self, fields: Value) -> String {
         text(&self.try_scope(fields).await.data()["scope"]["id"])
