@@ -3,20 +3,18 @@
 use std::sync::Arc;
 
 use scopemint_remote::Failure;
-use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{ClientKind, KnownClient, Resolver, Unavailable};
 
-/// Configured clients first, then database clients, then those that `D` finds by their URL.
+/// Configured clients first, then database clients, then the ephemeral ones that `D` finds.
 pub struct Directory<D> {
     resolver: Arc<Resolver>,
     documents: Option<D>,
 }
 
-/// Where clients come from whose id is a URL.
+/// Where the clients come from that no operator has set up.
 #[doc(hidden)]
-pub trait UrlClients {
-    fn find(&self, url: &str)
-    -> impl Future<Output = Result<Arc<KnownClient>, LookupError>> + Send;
+pub trait EphemeralClients {
+    fn find(&self, id: &str) -> impl Future<Output = Result<Arc<KnownClient>, LookupError>> + Send;
 
     /// Whether the operator has named the host of `url`, and not just admitted any host.
     fn names_host_of(&self, url: &str) -> bool;
@@ -34,7 +32,7 @@ pub enum LookupError {
     Unavailable(#[from] Unavailable),
 }
 
-impl<D: UrlClients> Directory<D> {
+impl<D: EphemeralClients> Directory<D> {
     pub fn new(resolver: Arc<Resolver>, documents: Option<D>) -> Self {
         Self {
             resolver,
@@ -46,12 +44,12 @@ impl<D: UrlClients> Directory<D> {
     pub async fn find(&self, id: &str) -> Result<Arc<KnownClient>, LookupError> {
         match (self.resolver.client(id).await?, &self.documents) {
             (Some(client), _) => Ok(client),
-            (None, Some(documents)) if is_url(id) => Box::pin(documents.find(id)).await,
-            (None, _) => Err(LookupError::Unknown),
+            (None, Some(documents)) => Box::pin(documents.find(id)).await,
+            (None, None) => Err(LookupError::Unknown),
         }
     }
 
-    /// Whether anybody could have published this client: it is ephemeral, and only `*` admits it.
+    /// Whether anybody could have published this client: it registered itself, or only `*` admits it.
     pub fn is_stranger(&self, client: &KnownClient) -> bool {
         let is_named = |documents: &D| documents.names_host_of(&client.id);
         client.kind == ClientKind::Ephemeral && !self.documents.as_ref().is_some_and(is_named)

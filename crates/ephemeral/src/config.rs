@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use scopemint_resolver::GrantType;
 use scopemint_resolver::validation::{Invalid, quote};
+use scopemint_resolver::{Client, GrantType};
 use serde::Deserialize;
 use url::Host;
 
@@ -58,26 +58,14 @@ impl Default for EphemeralConfig {
 impl EphemeralConfig {
     /// The faults of the keys that refer to nothing outside this table.
     pub fn check(&self) -> Vec<Invalid> {
-        let mut faults = Vec::new();
+        let mut faults = pattern_faults("allowed_hosts", &self.allowed_hosts);
+        faults.extend(pattern_faults("denied_hosts", &self.denied_hosts));
         let mut fault = |key, hint: &str| faults.push(Invalid::new(key, hint));
         if self.allowed_hosts.is_empty() {
             fault(
                 "allowed_hosts",
                 "list the hosts to admit, or [\"*\"] for any public host",
             );
-        }
-        let lists = [
-            ("allowed_hosts", &self.allowed_hosts),
-            ("denied_hosts", &self.denied_hosts),
-        ];
-        for (key, patterns) in lists {
-            for pattern in patterns.iter().filter(|p| *p != "*" && parse(p).is_none()) {
-                let hint = "write example.com or *.example.com, with no scheme, port or path";
-                fault(
-                    key,
-                    &format!("{} is no host pattern; {hint}", quote(pattern)),
-                );
-            }
         }
         if !(1..=30_000).contains(&self.timeout_ms) {
             fault("timeout_ms", "must be 1 to 30000");
@@ -94,6 +82,13 @@ impl EphemeralConfig {
         faults
     }
 
+    /// Gives a client what all ephemeral clients share.
+    pub(crate) fn apply_to(&self, client: &mut Client) {
+        client.default_scopes.clone_from(&self.default_scopes);
+        client.audiences.clone_from(&self.audiences);
+        client.access_token_ttl = self.access_token_ttl;
+    }
+
     pub fn cache_policy(&self) -> CachePolicy {
         let mut policy = CachePolicy::default();
         policy.min_ttl = self.min_cache_ttl.into();
@@ -101,6 +96,20 @@ impl EphemeralConfig {
         policy.max_stale = self.max_stale.into();
         policy
     }
+}
+
+pub(crate) fn pattern_faults(key: &'static str, patterns: &[String]) -> Vec<Invalid> {
+    let hint = "write example.com or *.example.com, with no scheme, port or path";
+    let bad = patterns
+        .iter()
+        .filter(|pattern| *pattern != "*" && parse(pattern).is_none());
+    bad.map(|pattern| {
+        Invalid::new(
+            key,
+            format!("{} is no host pattern; {hint}", quote(pattern)),
+        )
+    })
+    .collect()
 }
 
 /// Host patterns in the form in which a URL parser writes hosts.

@@ -11,7 +11,7 @@ use crate::{EphemeralConfig, Failure};
 const MAX_NAME_CHARACTERS: usize = 100;
 
 /// Members that this server has no use for are not looked at.
-struct Document<'a>(&'a Map<String, Value>);
+pub(crate) struct Document<'a>(pub(crate) &'a Map<String, Value>);
 
 pub(crate) fn parse(
     id: &str,
@@ -42,11 +42,8 @@ impl<'a> Document<'a> {
         config: &EphemeralConfig,
         denied: &HostPatterns,
     ) -> Result<(), String> {
-        if let Some(name) = self
-            .text("client_name")?
-            .filter(|name| !name.trim().is_empty())
-        {
-            client.name = name.chars().take(MAX_NAME_CHARACTERS).collect();
+        if let Some(name) = self.name()? {
+            client.name = name;
         }
         client.credentials.primary = self.verifier(denied)?;
         // One URI that this server would not redirect to does not spoil the others.
@@ -56,13 +53,18 @@ impl<'a> Document<'a> {
         client.grant_types = self.grant_types(client, config)?;
 
         let declared = parse_scope(self.text("scope")?.unwrap_or("")).map_err(|e| e.to_string())?;
-        client.default_scopes.clone_from(&config.default_scopes);
         if !declared.is_empty() {
             client.declared_scopes = Some(declared.into_iter().map(str::to_owned).collect());
         }
-        client.audiences.clone_from(&config.audiences);
-        client.access_token_ttl = config.access_token_ttl;
+        config.apply_to(client);
         Ok(())
+    }
+
+    pub(crate) fn name(&self) -> Result<Option<String>, String> {
+        let name = self
+            .text("client_name")?
+            .filter(|name| !name.trim().is_empty());
+        Ok(name.map(|name| name.chars().take(MAX_NAME_CHARACTERS).collect()))
     }
 
     fn verifier(&self, denied: &HostPatterns) -> Result<Verifier, String> {
@@ -90,15 +92,7 @@ impl<'a> Document<'a> {
             ));
         }
 
-        let keys = match (self.get("jwks"), self.text("jwks_uri")?) {
-            (Some(_), Some(_)) => return Err("it has both jwks and jwks_uri".into()),
-            (Some(jwks), None) if KeySet::holds_secrets(jwks) => {
-                return Err("its jwks holds a private or symmetric key".into());
-            }
-            (Some(jwks), None) => KeySet::parse(jwks).map(|_| Verifier::Jwks(jwks.clone())),
-            (None, Some(uri)) => jwks_uri(uri, denied),
-            (None, None) => Err("private_key_jwt needs jwks or jwks_uri".into()),
-        };
+        let keys = self.keys(denied)?;
         // §5: a client that can prove itself must, or anybody could use its id with `none`.
         match (
             methods.contains(&"private_key_jwt"),
@@ -110,7 +104,20 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn grant_types(
+    /// The outer error spoils the document. The inner one matters only if the keys are needed.
+    pub(crate) fn keys(&self, denied: &HostPatterns) -> Result<Result<Verifier, String>, String> {
+        Ok(match (self.get("jwks"), self.text("jwks_uri")?) {
+            (Some(_), Some(_)) => return Err("it has both jwks and jwks_uri".into()),
+            (Some(jwks), None) if KeySet::holds_secrets(jwks) => {
+                return Err("its jwks holds a private or symmetric key".into());
+            }
+            (Some(jwks), None) => KeySet::parse(jwks).map(|_| Verifier::Jwks(jwks.clone())),
+            (None, Some(uri)) => jwks_uri(uri, denied),
+            (None, None) => Err("private_key_jwt needs jwks or jwks_uri".into()),
+        })
+    }
+
+    pub(crate) fn grant_types(
         &self,
         client: &Client,
         config: &EphemeralConfig,
@@ -157,12 +164,12 @@ impl<'a> Document<'a> {
         self.0.get(name).filter(|value| !value.is_null())
     }
 
-    fn text(&self, name: &str) -> Result<Option<&'a str>, String> {
+    pub(crate) fn text(&self, name: &str) -> Result<Option<&'a str>, String> {
         let text = |value: &'a Value| value.as_str().ok_or(format!("{name} is not a string"));
         self.get(name).map(text).transpose()
     }
 
-    fn list(&self, name: &str) -> Result<Option<Vec<&'a str>>, String> {
+    pub(crate) fn list(&self, name: &str) -> Result<Option<Vec<&'a str>>, String> {
         let list = |value: &'a Value| {
             let items = value
                 .as_array()

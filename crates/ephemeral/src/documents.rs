@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use scopemint_directory::{LookupError, UrlClients};
+use scopemint_directory::{EphemeralClients, LookupError};
 use scopemint_remote::{FetchMetrics, Fetcher, RemoteCache, RemoteKeys};
+use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{Clock, KnownClient};
 use serde_json::Value;
 
 use crate::config::HostPatterns;
-use crate::{EphemeralConfig, client_id, document};
+use crate::registration::is_registration_id;
+use crate::{EphemeralConfig, Registrations, client_id, document};
 
 /// Ephemeral clients, and their keys.
 pub struct Documents {
@@ -18,6 +20,7 @@ pub struct Documents {
     taken_ids: Vec<String>,
     cache: RemoteCache<Arc<KnownClient>>,
     keys: RemoteKeys,
+    registrations: Option<Registrations>,
 }
 
 impl Documents {
@@ -37,8 +40,29 @@ impl Documents {
             taken_ids: [issuers, config.audiences.clone()].concat(),
             keys: RemoteKeys::new(fetcher.clone(), policy, clock.clone(), metrics.clone()),
             cache: RemoteCache::new("document", fetcher, policy, clock, metrics),
+            registrations: None,
             config,
         }
+    }
+
+    #[doc(hidden)]
+    pub fn with_registrations(self, registrations: Option<Registrations>) -> Self {
+        Self {
+            registrations,
+            ..self
+        }
+    }
+
+    /// Present when clients may register themselves.
+    #[doc(hidden)]
+    pub fn registrations(&self) -> Option<&Registrations> {
+        self.registrations.as_ref()
+    }
+
+    /// False where only registration is wanted.
+    #[doc(hidden)]
+    pub fn admits_hosts(&self) -> bool {
+        !self.config.allowed_hosts.is_empty()
     }
 
     pub async fn client(&self, id: &str) -> Result<Arc<KnownClient>, LookupError> {
@@ -68,9 +92,13 @@ impl Documents {
     }
 }
 
-impl UrlClients for Documents {
-    async fn find(&self, url: &str) -> Result<Arc<KnownClient>, LookupError> {
-        self.client(url).await
+impl EphemeralClients for Documents {
+    async fn find(&self, id: &str) -> Result<Arc<KnownClient>, LookupError> {
+        match &self.registrations {
+            _ if is_url(id) => self.client(id).await,
+            Some(registrations) if is_registration_id(id) => registrations.client(id).await,
+            _ => Err(LookupError::Unknown),
+        }
     }
 
     fn names_host_of(&self, url: &str) -> bool {

@@ -6,6 +6,7 @@ import { h, mark, pageHeading, quiet } from "./dom.js";
 import { count } from "./format.js";
 import { pagedList } from "./list.js";
 import { statusMark } from "./marks.js";
+import { registrations } from "./registrations.js";
 import { searchBox } from "./search.js";
 import { session } from "./session.js";
 import { configuredClients } from "./suggestions.js";
@@ -43,10 +44,13 @@ export function clientsView(parameters) {
     fixed.element,
   );
 
+  const registered = registrations();
+
   /** @param {string} text */
   function search(text) {
     remember("clients", { search: text });
     stored.show(clientsMatching(text));
+    registered.show(text);
     const matches = configuredClients(text);
     fixedSection.hidden = matches.length === 0;
     fixed.show(inMemory(matches));
@@ -63,5 +67,6 @@ export function clientsView(parameters) {
     searchBox("Search by name or ID", text, search),
     stored.element,
     fixedSection,
+    registered.element,
   ];
 }

@@ -77,3 +77,28 @@ export function pagedList({ label, noun, headings, cells, empty, size = 25 }) {
   }
   return { element, show };
 }
+
+/**
+ * A section around a list, hidden while no row matches the search.
+ *
+ * @template Row
+ * @param {HTMLElement[]} introduction
+ * @param {{ element: HTMLElement, show: (source: import("./catalog.js").Source<Row>) => unknown }} list
+ * @param {(searched: string) => import("./catalog.js").Source<Row>} matching
+ */
+export function sectionOnDemand(introduction, list, matching) {
+  const element = h("section", { hidden: true }, ...introduction, list.element);
+  let latest = "";
+
+  /** @param {string} [searched] by default, the last search again */
+  async function show(searched = latest) {
+    latest = searched;
+    const source = matching(searched);
+    // If the count fails, the list says why.
+    const total = await source.total().catch(() => 1);
+    if (searched !== latest) return;
+    if (total > 0) await list.show(source);
+    element.hidden = total === 0;
+  }
+  return { element, show };
+}

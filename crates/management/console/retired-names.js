@@ -3,12 +3,11 @@
 import { connection, mutate } from "./catalog.js";
 import { ask } from "./dialog.js";
 import { button, h, notify, quiet } from "./dom.js";
-import { pagedList } from "./list.js";
+import { pagedList, sectionOnDemand } from "./list.js";
 import { session } from "./session.js";
 
 /** A section that shows itself only when a retired name matches the search. */
 export function retiredNames() {
-  let prefix = "";
   const list = pagedList({
     label: "Retired names",
     noun: "name",
@@ -22,27 +21,10 @@ export function retiredNames() {
     empty: "No retired name matches.",
     size: 10,
   });
-  const element = h(
-    "section",
-    { hidden: true },
-    h("h2", {}, "Retired names"),
-    quiet(
-      "These scopes were deleted. Their names stay refused, so that no prefix scope gains them.",
-    ),
-    list.element,
+  const about = "These scopes were deleted. Their names stay refused, so that no prefix scope gains them.";
+  const section = sectionOnDemand([h("h2", {}, "Retired names"), quiet(about)], list, (prefix) =>
+    connection("retiredScopeNames", { namePrefix: ["String", prefix] }, "name is_prefix"),
   );
-
-  /** @param {string} searched */
-  async function show(searched) {
-    prefix = searched;
-    const filter = { namePrefix: /** @type {[string, string]} */ (["String", searched]) };
-    const source = connection("retiredScopeNames", filter, "name is_prefix");
-    // If the count fails, the list says why.
-    const total = await source.total().catch(() => 1);
-    if (searched !== prefix) return;
-    if (total > 0) await list.show(source);
-    element.hidden = total === 0;
-  }
 
   /** @param {string} name */
   async function release(name) {
@@ -55,7 +37,7 @@ export function retiredNames() {
     });
     if (!isReleased) return;
     notify(`Released ${name}.`);
-    await show(prefix);
+    await section.show();
   }
-  return { element, show };
+  return section;
 }

@@ -37,6 +37,7 @@ const FILES: &[(&str, &str)] = files![
     "main.js",
     "marks.js",
     "page.css",
+    "registrations.js",
     "retired-names.js",
     "scope-fields.js",
     "scope.js",

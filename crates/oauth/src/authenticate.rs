@@ -6,6 +6,7 @@ use std::sync::Arc;
 use actix_web::HttpRequest;
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 
 use crate::form::{self, Form};
@@ -163,14 +164,19 @@ async fn by_assertion(
 }
 
 fn wrong_method(client: &KnownClient) -> Refusal {
-    let method = if client.is_public() {
-        "none"
+    let method = match client.credentials.primary {
+        Verifier::None => "none",
+        Verifier::SecretHash(_) => "client_secret_basic or client_secret_post",
+        _ => "private_key_jwt",
+    };
+    let source = if is_url(&client.id) {
+        "metadata document"
     } else {
-        "private_key_jwt"
+        "registration"
     };
     match client.kind {
         ClientKind::Ephemeral => Refusal::Document(format!(
-            "by its metadata document, the client's authentication method is {method}"
+            "by its {source}, the client's authentication method is {method}"
         )),
         _ => Refusal::WrongMethod,
     }

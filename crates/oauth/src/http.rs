@@ -14,6 +14,7 @@ pub(crate) const MAX_BODY_BYTES: usize = 128 * 1024;
 /// Where a token is presented: room for the largest that is issued, and for client credentials.
 pub(crate) const MAX_TOKEN_BODY_BYTES: usize = scopemint_tokens::MAX_JWT_BYTES + 32 * 1024;
 const FORM: &str = "application/x-www-form-urlencoded";
+pub(crate) const JSON: &str = "application/json";
 const CREDENTIALS: [&str; 8] = [
     "client_id",
     "client_secret",
@@ -76,14 +77,26 @@ pub(crate) async fn credentials_body(
 pub(crate) async fn form_body(
     server: &OAuth,
     request: &HttpRequest,
+    payload: Payload,
+    limit: usize,
+) -> Result<Bytes, Refusal> {
+    body(server, request, payload, FORM, limit).await
+}
+
+pub(crate) async fn body(
+    server: &OAuth,
+    request: &HttpRequest,
     mut payload: Payload,
+    media_type: &str,
     limit: usize,
 ) -> Result<Bytes, Refusal> {
     if request.method() != Method::POST {
         return Err(Refusal::Method("POST"));
     }
-    if !is_form(request) {
-        return Err(Refusal::malformed(format!("send the parameters as {FORM}")));
+    if !has_type(request, media_type) {
+        return Err(Refusal::malformed(format!(
+            "send the parameters as {media_type}"
+        )));
     }
     let length = request.headers().get(header::CONTENT_LENGTH);
     let length = length.and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
@@ -120,8 +133,12 @@ pub(crate) async fn form_body(
 }
 
 pub(crate) fn is_form(request: &HttpRequest) -> bool {
+    has_type(request, FORM)
+}
+
+fn has_type(request: &HttpRequest, wanted: &str) -> bool {
     let content_type = request.headers().get(header::CONTENT_TYPE);
     let content_type = content_type.map_or(&[][..], HeaderValue::as_bytes);
     let media_type = content_type.split(|byte| *byte == b';').next();
-    media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(FORM.as_bytes()))
+    media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(wanted.as_bytes()))
 }

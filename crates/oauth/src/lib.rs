@@ -12,6 +12,7 @@ mod metadata;
 mod metrics;
 mod published;
 mod refusal;
+mod register;
 mod resource_metadata;
 mod resources;
 mod revoke;

@@ -146,7 +146,14 @@ impl OAuth {
 
             metadata["request_uri_parameter_supported"] = json!(false);
         }
-        if self.directory.documents().is_some() {
+        if self.registrations().is_some() {
+            metadata["registration_endpoint"] = json!(issuer.endpoint("/oauth/register"));
+        }
+        if self
+            .directory
+            .documents()
+            .is_some_and(|documents| documents.admits_hosts())
+        {
             metadata["client_id_metadata_document_supported"] = json!(true);
         }
         metadata

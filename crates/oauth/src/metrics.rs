@@ -18,6 +18,7 @@ pub(crate) struct Metrics {
     // Looked up once, so that an issued token hashes no labels.
     issued: Vec<IntCounter>,
     duration: Vec<Histogram>,
+    pub(crate) registrations: IntCounter,
 }
 
 impl Metrics {
@@ -40,6 +41,11 @@ impl Metrics {
         registry.register(Box::new(requests.clone()))?;
         registry.register(Box::new(refusals.clone()))?;
         registry.register(Box::new(duration.clone()))?;
+        let registrations = IntCounter::new(
+            "scopemint_registrations_total",
+            "Clients that registered themselves.",
+        )?;
+        registry.register(Box::new(registrations.clone()))?;
         let labels = || (0..=GrantType::ALL.len()).map(label);
         for grant in labels() {
             // So that an alert sees the first outage as an increase.
@@ -54,6 +60,7 @@ impl Metrics {
                 .collect(),
             requests,
             refusals,
+            registrations,
         })
     }
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use actix_web::http::StatusCode;
 use scopemint_directory::LookupError;
+use scopemint_ephemeral::RegistrationError;
 use scopemint_remote::{Failure, KeyError};
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::validation::quote;
@@ -47,7 +48,7 @@ pub(crate) enum Refusal {
     Document(String),
     #[error("{0}")]
     FetchUnavailable(String),
-    /// Not shown: a registered client's `jwks_uri` may be internal.
+    /// Not shown: the `jwks_uri` of a configured or database client may be internal.
     #[error("{0}")]
     KeysUnavailable(String),
     #[error(transparent)]
@@ -73,6 +74,13 @@ pub(crate) enum Refusal {
     RefreshTokenReused(&'static str),
     #[error("the token was issued to another client")]
     ForeignToken,
+
+    #[error("clients cannot register themselves here: the server has no [registration]")]
+    RegistrationOff,
+    #[error("{0}")]
+    ClientMetadata(String),
+    #[error("{0}")]
+    ClientRedirectUri(String),
 
     #[error("send an access token as Authorization: Bearer")]
     NoBearer,
@@ -116,7 +124,7 @@ impl Refusal {
         match (self, self.code()) {
             (Self::Method(_), _) => StatusCode::METHOD_NOT_ALLOWED,
             (Self::BodyTooLarge(_), _) => StatusCode::PAYLOAD_TOO_LARGE,
-            (Self::UnknownApi, _) => StatusCode::NOT_FOUND,
+            (Self::UnknownApi | Self::RegistrationOff, _) => StatusCode::NOT_FOUND,
             (Self::BodyTimeout, _) => StatusCode::REQUEST_TIMEOUT,
             (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
             (_, ErrorCode::InvalidClient | ErrorCode::InvalidToken) => StatusCode::UNAUTHORIZED,
@@ -172,6 +180,9 @@ impl Refusal {
             Self::Code(label) | Self::RefreshToken(label) => (ErrorCode::InvalidGrant, label),
             Self::RefreshTokenReused(_) => (ErrorCode::InvalidGrant, "refresh_token_reused"),
             Self::ForeignToken => (ErrorCode::InvalidGrant, "token_of_other_client"),
+            Self::RegistrationOff => (ErrorCode::InvalidRequest, "registration_off"),
+            Self::ClientMetadata(_) => (ErrorCode::InvalidClientMetadata, "bad_client_metadata"),
+            Self::ClientRedirectUri(_) => (ErrorCode::InvalidRedirectUri, "no_usable_redirect_uri"),
             Self::NoBearer => (ErrorCode::InvalidToken, "no_bearer_token"),
             Self::Bearer(_) => (ErrorCode::InvalidToken, "bad_bearer_token"),
             Self::NotOpenId => (ErrorCode::InsufficientScope, "not_openid"),
@@ -206,6 +217,16 @@ impl From<LookupError> for Refusal {
             LookupError::Unavailable(error) => error.into(),
             LookupError::Document(Failure::Passing(_)) => Self::FetchUnavailable(error.to_string()),
             LookupError::Id(_) | LookupError::Document(_) => Self::Document(error.to_string()),
+        }
+    }
+}
+
+impl From<RegistrationError> for Refusal {
+    fn from(error: RegistrationError) -> Self {
+        match error {
+            RegistrationError::RedirectUri(cause) => Self::ClientRedirectUri(cause),
+            RegistrationError::Metadata(cause) => Self::ClientMetadata(cause),
+            RegistrationError::Unavailable(error) => error.into(),
         }
     }
 }

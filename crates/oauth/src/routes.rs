@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use actix_web::web::{Data, ServiceConfig, resource};
 
-use crate::{OAuth, authorize, introspect, metadata, resource_metadata, revoke, token, userinfo};
+use crate::{
+    OAuth, authorize, introspect, metadata, register, resource_metadata, revoke, token, userinfo,
+};
 
 impl OAuth {
     pub fn configure(self: &Arc<Self>, app: &mut ServiceConfig) {
@@ -16,6 +18,7 @@ impl OAuth {
             .service(at("/.well-known/jwks.json").to(metadata::jwks))
             .service(at("/oauth/resource-metadata").to(resource_metadata::handle))
             .service(at("/oauth/introspect").to(introspect::handle))
+            .service(at("/oauth/register").to(register::handle))
             .service(at("/oauth/revoke").to(revoke::handle));
         if self.sign_in.is_some() {
             app.service(at("/oauth/authorize").to(authorize::start))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use prometheus::Registry;
 use scopemint_directory::LookupError;
-use scopemint_ephemeral::Directory;
+use scopemint_ephemeral::{Directory, Registrations};
 use scopemint_remote::{Failure, RemoteKeys};
 use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver};
@@ -68,6 +68,10 @@ impl OAuth {
 
     pub fn sign_in(&self) -> Option<&SignIn> {
         self.sign_in.as_ref()
+    }
+
+    pub(crate) fn registrations(&self) -> Option<&Registrations> {
+        self.directory.documents()?.registrations()
     }
 
     pub(crate) fn supports(&self, grant_type: GrantType) -> bool {

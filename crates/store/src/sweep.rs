@@ -2,7 +2,7 @@
 
 use crate::diagnosis::skew_warning;
 use crate::session::{bigint, unsigned};
-use crate::{Store, StoreError};
+use crate::{Store, StoreError, registrations};
 
 const BATCH: usize = 2000;
 /// Rows outlive their expiry by this much, so a node whose clock is behind still finds them.
@@ -58,6 +58,10 @@ impl Store {
         ] {
             let delete = format!("DELETE FROM {table}");
             swept += self.in_batches(&delete, table, condition, expired).await?;
+        }
+        for condition in registrations::expiries() {
+            let (delete, table) = ("DELETE FROM registrations", "registrations");
+            swept += self.in_batches(delete, table, &condition, expired).await?;
         }
         let clear = "UPDATE refresh_tokens SET successor_salt = NULL";
         let salted = "successor_salt IS NOT NULL AND used_at < $1";

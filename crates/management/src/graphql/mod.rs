@@ -16,6 +16,7 @@ pub(crate) mod limits;
 mod meta;
 mod paging;
 mod prepare;
+mod registrations;
 mod retired_names;
 pub(crate) mod scalars;
 mod scope_mutations;
@@ -38,6 +39,7 @@ pub(crate) struct Query(
     audit::AuditQueries,
     grants::GrantQueries,
     retired_names::RetiredNameQueries,
+    registrations::RegistrationQueries,
 );
 
 /// Changes. They need `scopemint:admin`. Each is one transaction, and holds on this node before it
@@ -49,6 +51,7 @@ pub(crate) struct Mutation(
     client_mutations::ClientMutations,
     grants::GrantMutations,
     retired_names::RetiredNameMutations,
+    registrations::RegistrationMutations,
 );
 
 /// The schema, as `docs/schema.graphql` holds it.

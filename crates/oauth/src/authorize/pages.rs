@@ -91,6 +91,7 @@ struct ConsentPage<'a> {
     client: String,
     /// The host of an ephemeral client's id: the one thing about it that is proven.
     client_host: Option<String>,
+    is_self_registered: bool,
     destination: Destination,
     /// A refresh token will be issued, and no `offline_access` among the items says so.
     lasts_unasked: bool,
@@ -146,6 +147,7 @@ pub(super) fn consent(
         target: Target::new(server, "/oauth/consent", flow),
         client: plain(&client.name),
         client_host: id.as_ref().map(host),
+        is_self_registered: client.kind == ClientKind::Ephemeral && id.is_none(),
         destination: Destination::of(&flow.purpose.terms.redirect_uri),
         lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
         user: plain(user.unwrap_or("")),

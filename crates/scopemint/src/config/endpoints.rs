@@ -6,11 +6,12 @@ use std::time::Duration;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use scopemint_catalog::file::read_text;
-use scopemint_ephemeral::Documents;
+use scopemint_ephemeral::{Documents, EphemeralConfig, Registrations};
 use scopemint_outbound::Trust;
 use scopemint_remote::{CachePolicy, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup};
 use scopemint_resolver::validation::{check_service_url, is_loopback};
 use scopemint_resolver::{Clock, GrantType};
+use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SigningKey};
 
 use super::keys::Tls;
@@ -74,7 +75,12 @@ impl Config {
         faults: &mut Faults<'_>,
     ) -> Option<Documents> {
         let config = self.keys.ephemeral_clients.as_ref()?;
-        faults.within("ephemeral_clients", config.check());
+        let mut found = config.check();
+        // With no hosts, clients can still register.
+        if self.keys.registration.is_some() && config.allowed_hosts.is_empty() {
+            found.retain(|fault| fault.field != "allowed_hosts");
+        }
+        faults.within("ephemeral_clients", found);
         if config.allow_loopback && !self.is_on_loopback() {
             faults.add(
                 "ephemeral_clients.allow_loopback",
@@ -113,6 +119,23 @@ impl Config {
             Arc::clone(clock),
             metrics.clone(),
         ))
+    }
+
+    pub(crate) fn registrations(
+        &self,
+        store: Option<&Arc<Store>>,
+        faults: &mut Faults<'_>,
+    ) -> Option<Registrations> {
+        let config = self.keys.registration.as_ref()?;
+        faults.within("registration", config.check());
+        let has_code_flow = |shared: &&EphemeralConfig| {
+            self.keys.sign_in.is_some()
+                && shared.grant_types.contains(&GrantType::AuthorizationCode)
+        };
+        let shared = self.keys.ephemeral_clients.as_ref().filter(has_code_flow);
+        let hint = "needs a [sign_in], and [ephemeral_clients] with authorization_code, which says what such clients get";
+        let shared = faults.check("registration", shared.ok_or(hint))?;
+        Some(Registrations::new(config, shared, Arc::clone(store?)))
     }
 
     /// For the `jwks_uri` of configured and database clients.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
 use scopemint_catalog::file::ClientEntry;
-use scopemint_ephemeral::EphemeralConfig;
+use scopemint_ephemeral::{EphemeralConfig, RegistrationConfig};
 use scopemint_oauth::AssertionSettings;
 use scopemint_resolver::{Api, Definition, TokenType, UnknownScopes};
 use serde::Deserialize;
@@ -29,6 +29,7 @@ pub(crate) struct Keys {
     pub(crate) authorizers: Vec<AuthorizerConfig>,
     pub(crate) clients: Vec<ClientEntry>,
     pub(crate) ephemeral_clients: Option<EphemeralConfig>,
+    pub(crate) registration: Option<RegistrationConfig>,
     pub(crate) sign_in: Option<super::sign_in::SignInKeys>,
 }
 

@@ -92,6 +92,7 @@ async fn a_read_token_can_run_no_mutation() {
         "createDatabaseApi": "{fields: {audience: \"a\"}}",
         "updateDatabaseApiByAudience": "{audience: \"a\", fields: {}}",
         "deleteDatabaseApiByAudience": "{audience: \"a\"}",
+        "deleteRegistrationById": "{client_id: 1}",
         "releaseScopeName": "{name: \"a\"}",
         "revokeGrants": "{subject: \"a\"}",
     });

@@ -33,6 +33,7 @@ mod operations;
 mod outages;
 mod providers;
 mod refresh;
+mod registration;
 mod released;
 mod retired_names;
 mod revocation;
