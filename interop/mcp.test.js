@@ -1,10 +1,6 @@
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { after, before, test } from "node:test";
-import { fileURLToPath } from "node:url";
 import { UnauthorizedError } from "@modelcontextprotocol/sdk/client/auth.js";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
@@ -15,6 +11,7 @@ import { launchBrowser } from "./support/browser.js";
 import { CLIENT_CREDENTIALS, createClient } from "./support/catalog.js";
 import { discover } from "./support/client.js";
 import { listen, makeCertificates, startDocumentHost } from "./support/loopback.js";
+import { runNode } from "./support/process.js";
 import { freePort, startServer } from "./support/server.js";
 import { decide, openTab, signIn, startApplication } from "./support/user.js";
 
@@ -56,21 +53,7 @@ after(() =>
 );
 
 function runExample(name, parameters, env) {
-  const script = fileURLToPath(new URL(`mcp/${name}`, import.meta.url));
-  const child = spawn(process.execPath, [script, ...parameters], {
-    env: { ...process.env, ...env },
-    stdio: ["ignore", "pipe", "inherit"],
-  });
-  const closed = once(child, "close");
-  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
-  return {
-    closed,
-    nextLine: async () => (await lines.next()).value,
-    stop() {
-      child.kill();
-      return closed;
-    },
-  };
+  return runNode([`mcp/${name}`, ...parameters], env);
 }
 
 async function allow(t, url, user) {

@@ -3,7 +3,8 @@
 /**
  * What the MCP SDK needs of an application in order to run OAuth, kept in memory.
  *
- * @param {string} clientId the https URL at which the application publishes `clientMetadata`
+ * @param {string | undefined} clientId the https URL at which the application publishes
+ *   `clientMetadata`; without one, the SDK registers the application
  * @param {string} redirectUrl
  * @param {(url: URL) => void} redirectToAuthorization sends the user to sign in
  * @returns {Provider}

@@ -51,7 +51,7 @@ ${rows.join("\n")}
  * @param {string} url
  * @param {string} script
  */
-async function psql(url, script) {
+export async function psql(url, script) {
   // Other users can read a command line.
   const address = new URL(url);
   const env = { ...process.env, PGPASSWORD: decodeURIComponent(address.password) };

@@ -68,7 +68,7 @@ export async function configure(bench, database, key) {
 
 /**
  * @param {Bench} bench
- * @param {"small" | "large"} catalog
+ * @param {"small" | "rules" | "large"} catalog
  * @param {Key} [key]
  */
 export async function startScopemint(bench, catalog, key) {
@@ -92,7 +92,7 @@ export async function startScopemint(bench, catalog, key) {
 /**
  * @param {Bench} bench
  * @param {Key} key
- * @param {"plain" | "staged"} mode
+ * @param {"plain" | "batched"} mode
  * @returns {Promise<Server>}
  */
 export async function startFloor(bench, key, mode) {

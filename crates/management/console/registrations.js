@@ -33,7 +33,10 @@ export function registrations() {
   });
   const fields = "client_id client_name redirect_uris last_grant_at";
   const section = sectionOnDemand(
-    [h("h2", {}, "Self-registered"), quiet("They chose their names, and are as little trusted as ephemeral clients.")],
+    [
+      h("h2", {}, "Self-registered"),
+      quiet("They chose their names, and are as little trusted as ephemeral clients."),
+    ],
     list,
     (prefix) => connection("registrations", { idPrefix: ["String", prefix] }, fields),
   );

@@ -21,7 +21,8 @@ export function retiredNames() {
     empty: "No retired name matches.",
     size: 10,
   });
-  const about = "These scopes were deleted. Their names stay refused, so that no prefix scope gains them.";
+  const about =
+    "These scopes were deleted. Their names stay refused, so that no prefix scope gains them.";
   const section = sectionOnDemand([h("h2", {}, "Retired names"), quiet(about)], list, (prefix) =>
     connection("retiredScopeNames", { namePrefix: ["String", prefix] }, "name is_prefix"),
   );

@@ -1,4 +1,4 @@
-//! `private_key_jwt`: RFC 7523, as draft-ietf-oauth-rfc7523bis updates it.
+//! `private_key_jwt`: RFC 7523, as RFC 10070 updates it.
 
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};

@@ -44,7 +44,7 @@ pub struct AssertionSettings {
     /// How far ahead an assertion's `exp` may lie.
     pub max_lifetime: u32,
     pub clock_skew: u32,
-    /// For clients older than draft-ietf-oauth-rfc7523bis, which forbids this audience.
+    /// For clients older than RFC 10070, which forbids this audience.
     pub accept_token_endpoint_audience: bool,
     /// The same for some clients only: their ids, or the hosts of ephemeral clients.
     pub token_endpoint_audience_for: Vec<String>,

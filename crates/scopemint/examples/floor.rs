@@ -1,8 +1,8 @@
 //! The benchmark's floor: one actix-web worker that reads the body, signs a JWT of the same size
 //! as the product's with a key parsed once, and does nothing else.
 //!
-//! Usage: `floor KEY.pem PORT SCOPE plain|staged`. A staged floor yields where the product does,
-//! which shows how much of the product's speed is owed to staging.
+//! Usage: `floor KEY.pem PORT SCOPE plain|batched`. A batched floor yields where the product does,
+//! which shows how much of the product's speed is owed to batching.
 
 use std::error::Error;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -17,7 +17,7 @@ struct Floor {
     key: SigningKey,
     issuer: String,
     scope: String,
-    staged: bool,
+    batched: bool,
 }
 
 #[derive(Serialize)]
@@ -36,13 +36,13 @@ struct Claims<'a> {
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let [key, port, scope, mode] = &arguments[..] else {
-        return Err("usage: floor KEY.pem PORT SCOPE plain|staged".into());
+        return Err("usage: floor KEY.pem PORT SCOPE plain|batched".into());
     };
     let floor = Data::new(Floor {
         key: SigningKey::from_pem(&std::fs::read_to_string(key)?)?,
         issuer: format!("http://127.0.0.1:{port}"),
         scope: scope.clone(),
-        staged: mode == "staged",
+        batched: mode == "batched",
     });
     let app = move || {
         App::new()
@@ -55,7 +55,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
-    if floor.staged {
+    if floor.batched {
         yield_now().await;
     }
     let now = SystemTime::now()
@@ -82,7 +82,7 @@ async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
         &floor.scope,
         r#""}"#,
     ]);
-    if floor.staged {
+    if floor.batched {
         yield_now().await;
     }
     HttpResponse::Ok()

@@ -16,17 +16,17 @@ export async function algorithms(bench) {
   for (const [algorithm, atLeast] of TARGETS) {
     const key = await newKey(bench, algorithm);
     const floor = await startFloor(bench, key, "plain");
-    const staged = await startFloor(bench, key, "staged");
+    const batched = await startFloor(bench, key, "batched");
     const node = await startScopemint(bench, "small", key);
     const provider = await startOidcProvider(bench, key);
     await bench.warmUp(floor);
-    await bench.warmUp(staged);
+    await bench.warmUp(batched);
     await bench.warmUp(node);
     await bench.warmUp(provider, 5);
 
     const [leastStaged, least, ours, theirs] = await bench.compare(
       {
-        [`${algorithm}, staged floor`]: (seconds) => measure(bench, staged, bench.warm, seconds),
+        [`${algorithm}, batched floor`]: (seconds) => measure(bench, batched, bench.warm, seconds),
         [`${algorithm}, floor`]: (seconds) => measure(bench, floor, bench.warm, seconds),
         [`${algorithm}, Scopemint`]: (seconds) => measure(bench, node, bench.warm, seconds),
         [`${algorithm}, oidc-provider`]: (seconds) => measure(bench, provider, bench.warm, seconds),
@@ -35,7 +35,7 @@ export async function algorithms(bench) {
     );
     const { results } = bench;
     results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
-    results.addFigure(`${algorithm} against the staged floor`, "ratio", ratios(ours, leastStaged));
+    results.addFigure(`${algorithm} against the batched floor`, "ratio", ratios(ours, leastStaged));
     results.addFigure(`${algorithm} against oidc-provider`, "ratio", ratios(ours, theirs));
     await bench.stopServers();
   }

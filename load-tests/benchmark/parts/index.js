@@ -6,4 +6,5 @@ export { floods } from "./floods.js";
 export { management } from "./management.js";
 export { propagation } from "./propagation.js";
 export { refresh } from "./refresh.js";
+export { rules } from "./rules.js";
 export { scale } from "./scale.js";

@@ -25,6 +25,15 @@ export async function management(bench) {
     ["one of a single client", () => edit(alone)],
   );
 
+  const imply = (/** @type {string} */ id) =>
+    api.updateScope(id, { implies: [scopeName(1 + (++edits % 7))] });
+  await underTwice(
+    bench,
+    [`Editing a group of ${number(clients)} clients`, () => imply(shared)],
+    ["a group of a single client", () => imply(alone)],
+  );
+  for (const id of [shared, alone]) await api.updateScope(id, { implies: [] });
+
   // The numbered scopes sort last. Cursors are opaque, so this one is asked for.
   const namePrefix = scopeName(scopes - SPECIAL - PAGE - 1);
   const { endCursor } = (await api.scopePage({ first: 1, namePrefix })).pageInfo;

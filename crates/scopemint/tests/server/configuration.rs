@@ -272,7 +272,7 @@ async fn the_production_example_is_valid() {
         "scopemint.toml",
         include_str!("../../../../config/production.toml"),
     );
-    for name in ["admin.secret", "upstream.secret", "risk.token"] {
+    for name in ["admin.secret", "upstream.secret"] {
         site.write(name, "a secret\r\n");
     }
     let node = site
