@@ -15,6 +15,7 @@ use crate::rules::conclude::{check_size, conclude};
 use crate::rules::configured::Configured;
 use crate::rules::consult;
 use crate::rules::held::limit_to_grant;
+use crate::rules::remains::follow_parents;
 use crate::validation::Invalid;
 use crate::{
     Apis, AudienceChoice, CacheStats, Catalog, Change, Decision, Denial, Granted, KnownClient,
@@ -284,6 +285,8 @@ impl Resolver {
                 Box::pin(lookup.refuse_younger_definitions(grant, started_at, verdicts)).await?;
             }
             limit_to_grant(&lookup.settings, request, grant, verdicts);
+            // Now, so that a value that was narrowed from a lost one has no say in the audience.
+            follow_parents(verdicts);
         }
         if request.dry_run {
             Box::pin(lookup.explain(allowed, verdicts)).await;

@@ -93,10 +93,11 @@ impl Lookup {
                 .stage
                 .held()
                 .map(|grant| holders(grant, verdicts, &parents));
+            // All of them, because an addition stays as long as any one of them is granted.
             let was_approved = |scope: &Matched| {
                 holders
                     .as_ref()
-                    .is_none_or(|all| all.iter().any(|held| held.implied(scope)))
+                    .is_none_or(|all| all.iter().all(|held| held.implied(scope)))
             };
             for scope in closure
                 .members

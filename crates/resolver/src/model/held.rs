@@ -38,6 +38,9 @@ pub struct HeldScope {
     /// What it implied when the user agreed, sorted. Each `value` is a definition's name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     implied: Vec<HeldScope>,
+    /// Of an implied scope: the user agreed to all its values, and not to its name alone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_prefix: bool,
 }
 
 impl HeldGrant {
@@ -182,6 +185,7 @@ impl HeldScope {
             definition: None,
             definition_id: implied.and_then(Definition::stored_id),
             implied: Vec::new(),
+            is_prefix: implied.is_some_and(|scope| scope.is_prefix),
         }
     }
 
@@ -194,9 +198,10 @@ impl HeldScope {
         let place = self
             .implied
             .binary_search_by(|held| held.value.cmp(&scope.name));
-        place
-            .ok()
-            .filter(|place| self.implied[*place].was_approved_as(scope))
+        place.ok().filter(|place| {
+            let implied = &self.implied[*place];
+            implied.is_prefix == scope.is_prefix && implied.was_approved_as(scope)
+        })
     }
 
     /// Whether `scope` is the definition that was approved. One that has moved between the

@@ -46,7 +46,7 @@ pub struct Settings {
     /// The most that a token's scope, audiences and claims may take together, as JSON.
     pub max_token_bytes: Option<usize>,
     /// Whether a `resource` that is no declared API must be one of the client's audiences. If not,
-    /// checking it is the caller's job.
+    /// checking it is the caller's job in a request that involves no API and no bound value.
     pub checks_every_resource: bool,
     /// The algorithms that there are keys for, the default one first. Empty if that is not known.
     pub signing_algorithms: Vec<&'static str>,

@@ -82,10 +82,9 @@ impl<'a> Audiences<'a> {
             };
         }
         if !request.resources.is_empty() {
-            let named = request
-                .resources
-                .iter()
-                .map(|name| self.resource(name, verdicts));
+            let is_callers_job = self.leaves_resources_to_caller(verdicts);
+            let named = request.resources.iter();
+            let named = named.map(|name| self.resource(name, is_callers_job, verdicts));
             let named: Vec<_> = named.collect::<Result<_, _>>()?;
             return Ok((distinct(named), AudienceChoice::Resources));
         }
@@ -108,9 +107,23 @@ impl<'a> Audiences<'a> {
         Ok((vec![audience.clone()], choice))
     }
 
-    fn resource(&self, name: &'a String, verdicts: &[Verdict]) -> Result<&'a String, Denial> {
+    /// Once an API or a bound value is involved, the caller must take the audiences as they are
+    /// chosen here, so none of them may go unchecked.
+    fn leaves_resources_to_caller(&self, verdicts: &[Verdict]) -> bool {
+        let mut resources = self.request.resources.iter();
+        !self.settings.checks_every_resource
+            && self.shown().is_empty()
+            && bound(verdicts).next().is_none()
+            && resources.all(|name| self.apis.find(name).is_none())
+    }
+
+    fn resource(
+        &self,
+        name: &'a String,
+        is_callers_job: bool,
+        verdicts: &[Verdict],
+    ) -> Result<&'a String, Denial> {
         let tied = self.request.grant_resources;
-        let is_callers_job = !self.settings.checks_every_resource && self.apis.find(name).is_none();
         let usable = self
             .usable(name, verdicts)
             .or(is_callers_job.then_some(name));
@@ -174,22 +187,29 @@ impl<'a> Audiences<'a> {
         let is_open = listed.is_some()
             || api.is_some_and(|api| match client.kind {
                 ClientKind::Ephemeral => {
-                    api.allowed_in_ephemeral_client && self.settings.ephemeral.database_scopes
+                    // A grant that is tied to nothing showed its user no API.
+                    let is_agreed = self.request.stage.held().is_none()
+                        || find_audience(self.request.grant_resources, name).is_some();
+                    api.allowed_in_ephemeral_client
+                        && self.settings.ephemeral.database_scopes
+                        && is_agreed
                 }
                 ClientKind::Configured | ClientKind::Database => {
                     client.audiences.is_empty()
                         && bound(verdicts).any(|v| v.audiences().contains(&api.audience))
                 }
             });
-        let shown = self
-            .request
-            .stage
-            .held()
-            .map_or(&[][..], |grant| &grant.audiences);
+        let shown = self.shown();
         let was_shown = shown.is_empty() || find_audience(shown, name).is_some();
         api.map(|api| &api.audience)
             .or(listed)
             .filter(|_| is_open && was_shown)
+    }
+
+    /// The audiences that the grant is limited to. Empty means no such limit.
+    fn shown(&self) -> &'a [String] {
+        let held = self.request.stage.held();
+        held.map_or(&[], |grant| &grant.audiences)
     }
 
     /// Takes over the lifetime and the format that the audiences' APIs demand.

@@ -10,5 +10,5 @@ pub(crate) mod consult;
 pub(crate) mod held;
 mod lifetimes;
 pub(crate) mod permission;
-mod remains;
+pub(crate) mod remains;
 pub(crate) mod values;

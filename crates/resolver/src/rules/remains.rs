@@ -16,7 +16,7 @@ pub(super) fn missing<'a>(
 
 /// Rule 15: a value that was expanded or narrowed falls with the last of those that it came from.
 /// One pass is enough, since a parent that has parents itself comes before its children.
-pub(super) fn follow_parents(verdicts: &mut [Verdict]) {
+pub(crate) fn follow_parents(verdicts: &mut [Verdict]) {
     for place in 0..verdicts.len() {
         let parents = &verdicts[place].links().parents;
         let is_orphan = !parents.is_empty() && !parents.iter().any(|p| verdicts[*p].is_granted());
