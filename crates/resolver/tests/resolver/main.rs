@@ -4,9 +4,11 @@
     reason = "a test fails by panicking"
 )]
 
+mod apis;
 mod authorizers;
 mod cache;
 mod examples;
+mod implication;
 mod model;
 mod rules;
 mod validation;
@@ -112,6 +114,12 @@ fn stored_client(scopes: &[&str]) -> Client {
 
 fn scope(name: &str) -> Definition {
     Definition::new(name)
+}
+
+fn implying(name: &str, implied: &[&str]) -> Definition {
+    let mut scope = scope(name);
+    scope.implies = implied.iter().map(|name| (*name).to_owned()).collect();
+    scope
 }
 
 fn for_ephemeral(mut scope: Definition) -> Definition {

@@ -1,178 +1,116 @@
-//! The cached resolver against a naive reading of the rules, over random catalogs, clients, edits,
-//! policies, grants and requests.
+//! The cached resolver against a naive reading of the rules, over random catalogs, APIs, clients,
+//! edits, policies, grants and requests.
 
+mod audience;
+mod catalog;
 mod generate;
+mod item;
 mod naive;
 mod policy;
+mod run;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use proptest::collection::vec;
-use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use self::generate::{Setup, Step, Who};
-use self::naive::{Model, NaiveGrant, Outcome};
-use self::policy::Policy;
-use crate::*;
+use self::generate::Uses;
+use self::run::Run;
 
+const BASIC_RULES: [&str; 11] = [
+    "Granted",
+    "Retired",
+    "Redefined",
+    "Denied",
+    "ConsentMissing",
+    "AuthorizerMissing",
+    "Expired",
+    "NotAsked",
+    "offline_access_lost",
+    "required_scope_lost",
+    "all_scopes_lost",
+];
+
+const RULES_OF_APIS_AND_IMPLICATION: [&str; 33] = [
+    "Resources",
+    "GrantResources",
+    "SharedByBoundValues",
+    "FirstOfClient",
+    "ClientId",
+    "ImplierLost",
+    "resource_not_allowed",
+    "resources_lost",
+    "no_shared_audience",
+    "scope_of_other_api",
+    "scope_outside_grant",
+    "mixed_token_formats",
+    "api_unusable",
+    "suffix_not_allowed",
+    "too_many_values",
+    "an API's lifetime",
+    "an API's format",
+    "bound",
+    "required elsewhere",
+    "left out of one token",
+    "a default left out",
+    "implied for database",
+    "implied for configured",
+    "implied for ephemeral",
+    "in a cycle",
+    "a matching suffix",
+    "expanded",
+    "expanded at a code",
+    "expanded at a refresh",
+    "narrowed",
+    "narrowed to a prefix",
+    "BadSuffix",
+    "OtherAudience",
+];
+
+/// Each step also checks that no bound value leaves its APIs, and that no grant has grown.
 #[test]
 fn the_cached_resolver_agrees_with_the_naive_model() {
+    let seen = compare(Uses::Everything, 250);
+    assert_met(&seen, &BASIC_RULES);
+    assert_met(&seen, &RULES_OF_APIS_AND_IMPLICATION);
+}
+
+/// The model is never told of them.
+#[test]
+fn unrelated_apis_and_implications_change_no_answer() {
+    assert_met(&compare(Uses::PlainScopes, 100), &BASIC_RULES);
+}
+
+/// Returns how often each rule came up.
+fn compare(uses: Uses, cases: u32) -> BTreeMap<String, u32> {
     let config = Config {
-        cases: 250,
+        cases,
         rng_seed: RngSeed::Fixed(6749),
         failure_persistence: None,
+        max_shrink_iters: 2000,
         ..Config::default()
     };
-    let seen = Mutex::new(BTreeSet::new());
-    let cases = (generate::setup(), vec(generate::step(), 60..160));
+    let seen = Mutex::new(BTreeMap::new());
+    let cases = (generate::setup(uses), vec(generate::step(uses), 60..160));
     let outcome = TestRunner::new(config).run(&cases, |(setup, steps)| {
         let mut run = Run::new(setup);
         steps.into_iter().try_for_each(|step| run.take(step))?;
-        seen.lock().unwrap().append(&mut run.seen);
+        for (rule, count) in run.seen {
+            *seen.lock().unwrap().entry(rule).or_default() += count;
+        }
         Ok(())
     });
     if let Err(failure) = outcome {
         panic!("{failure}");
     }
-
-    // Or the steps would agree about nothing but refusals.
-    let seen = seen.into_inner().unwrap();
-    for wanted in [
-        "Granted",
-        "Retired",
-        "Redefined",
-        "Denied",
-        "ConsentMissing",
-        "AuthorizerMissing",
-        "Expired",
-        "NotAsked",
-        "offline_access_lost",
-        "required_scope_lost",
-        "all_scopes_lost",
-    ] {
-        assert!(seen.contains(wanted), "no step met {wanted}: {seen:?}");
-    }
+    seen.into_inner().unwrap()
 }
 
-struct Run {
-    world: World,
-    model: Model,
-    policy: Arc<Policy>,
-    ephemeral: Arc<KnownClient>,
-    /// Each grant as the resolver holds it and as the model does, and its age.
-    grants: Vec<(Who, HeldGrant, NaiveGrant, u64)>,
-    /// The reasons and refusals that came up.
-    seen: BTreeSet<String>,
-}
-
-impl Run {
-    fn new(setup: Setup) -> Self {
-        let policy = Arc::new(Policy::default());
-        let world = World::new([], |settings| setup.configure(settings, &policy));
-        let mut run = Self {
-            world,
-            ephemeral: KnownClient::new(setup.client(Who::Ephemeral, &setup.ephemeral)),
-            model: Model::new(setup.clone(), policy.clone()),
-            policy,
-            grants: Vec::new(),
-            seen: BTreeSet::new(),
-        };
-        for step in setup.first_steps {
-            run.take(step).unwrap();
-        }
-        run
+/// Or the steps would agree about nothing but refusals.
+fn assert_met(seen: &BTreeMap<String, u32>, rules: &[&str]) {
+    for rule in rules {
+        let count = seen.get(*rule).copied().unwrap_or(0);
+        assert!(count >= 5, "{count} steps met {rule}: {seen:?}");
     }
-
-    fn take(&mut self, step: Step) -> Result<(), TestCaseError> {
-        let (world, model) = (&self.world, &mut self.model);
-        match step {
-            Step::Put(scope) => {
-                model.put(scope.clone());
-                world.put(scope);
-            }
-            Step::Delete(name) => {
-                model.delete(&name);
-                world.apply(world.catalog.delete_definition(&name));
-            }
-            Step::Release(name) => {
-                model.retired.remove(&name);
-                world.apply(world.catalog.release_name(&name));
-            }
-            Step::Assign(place, lists) => {
-                world.add(model.setup.client(Who::Stored(place), &lists));
-                model.stored_clients[place] = lists;
-            }
-            Step::ChangePolicy(seed) => self.policy.reseed(seed),
-            Step::Ask(who, values) => {
-                let expected = model.client_credentials(who, &values);
-                let found = self.resolve(who, Stage::ClientCredentials, &values);
-                prop_assert_eq!(summary(&found), expected, "{:?} asked {:?}", who, values);
-            }
-            Step::Authorize(who, values, consented) => {
-                let (expected, naive) = model.authorize(who, &values, consented);
-                let found = self.resolve(who, Stage::BeforeConsent, &values);
-                prop_assert_eq!(summary(&found), expected, "{:?} asked {:?}", who, values);
-                if found.outcome.is_ok() {
-                    let held = HeldGrant::of(&found, consented);
-                    self.grants.push((who, held, naive, 0));
-                }
-            }
-            Step::Refresh(..) if self.grants.is_empty() => {}
-            Step::Refresh(which, wait, keep) => {
-                let (who, mut held, mut naive, age) =
-                    self.grants.remove(which.index(self.grants.len()));
-                let age = age + wait;
-                let kept = held
-                    .scopes
-                    .iter()
-                    .enumerate()
-                    .filter(|(i, _)| keep >> i & 1 == 1);
-                let mut values: Vec<_> = kept.map(|(_, held)| held.value.clone()).collect();
-                values.extend((keep >> 7 == 1).then(|| "ab".to_owned()));
-                let expected = model.refresh(who, &mut naive, age, &values);
-                let found = self.resolve(who, Stage::Refresh { grant: &held, age }, &values);
-                prop_assert_eq!(
-                    summary(&found),
-                    expected,
-                    "{:?} at {} for {:?}",
-                    held,
-                    age,
-                    values
-                );
-                held.update(&found);
-                // Through its stored form, as between two requests.
-                let held = serde_json::from_value(serde_json::json!(held)).unwrap();
-                self.grants.push((who, held, naive, age));
-            }
-        }
-        Ok(())
-    }
-
-    fn resolve(&mut self, who: Who, stage: Stage<'_>, values: &[String]) -> Resolution {
-        let client = match who {
-            Who::Ephemeral => self.ephemeral.clone(),
-            _ => self.world.client(&who.id()),
-        };
-        let found = self.world.resolve(&client, stage, &values.join(" "));
-        self.seen
-            .extend(found.verdicts.iter().map(|v| format!("{:?}", v.reason)));
-        self.seen.extend(
-            found
-                .outcome
-                .as_ref()
-                .err()
-                .map(|denial| denial.label().into()),
-        );
-        found
-    }
-}
-
-fn summary(resolution: &Resolution) -> Outcome {
-    let granted = resolution.outcome.as_ref().map_err(Denial::label)?;
-    Ok((
-        granted.scope().unwrap_or("").to_owned(),
-        granted.expires_in(),
-    ))
 }
