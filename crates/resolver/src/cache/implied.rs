@@ -30,7 +30,7 @@ impl Lookup {
         let holders = grant
             .scopes
             .iter()
-            .filter(|held| lacking.iter().any(|(_, scope)| held.implied(scope)));
+            .filter(|held| lacking.iter().any(|(_, scope)| grant.implied(held, scope)));
         let holders: Vec<_> = holders.collect();
         let roots: Vec<_> = holders
             .iter()
@@ -40,8 +40,9 @@ impl Lookup {
 
         let mut unnamed = Vec::new();
         for (held, closure) in holders.into_iter().zip(closures) {
-            let implies =
-                |scope: &Matched| held.implied(scope) && closure.members.get(&scope.name).is_some();
+            let implies = |scope: &Matched| {
+                grant.implied(held, scope) && closure.members.get(&scope.name).is_some()
+            };
             let mut narrowed = lacking
                 .iter()
                 .filter(|(_, scope)| implies(scope))
@@ -92,12 +93,12 @@ impl Lookup {
             let holders = request
                 .stage
                 .held()
-                .map(|grant| holders(grant, verdicts, &parents));
+                .map(|grant| (grant, holders(grant, verdicts, &parents)));
             // All of them, because an addition stays as long as any one of them is granted.
             let was_approved = |scope: &Matched| {
                 holders
                     .as_ref()
-                    .is_none_or(|all| all.iter().all(|held| held.implied(scope)))
+                    .is_none_or(|(grant, all)| all.iter().all(|held| grant.implied(held, scope)))
             };
             for scope in closure
                 .members

@@ -1,5 +1,7 @@
 //! What a user has granted to a client.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::decision::shorter;
@@ -21,6 +23,9 @@ pub struct HeldGrant {
     /// For a grant with bound values that named no resource: the audiences that the user was shown.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) audiences: Vec<String>,
+    /// For each held definition, what it implied when the user agreed, sorted by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    implied: BTreeMap<String, Vec<Implied>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -35,12 +40,21 @@ pub struct HeldScope {
     /// Tells a database scope from a later one of the same name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) definition_id: Option<String>,
-    /// What it implied when the user agreed, sorted. Each `value` is a definition's name.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    implied: Vec<HeldScope>,
-    /// Of an implied scope: the user agreed to all its values, and not to its name alone.
+}
+
+/// A scope to which a held value may be narrowed.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+struct Implied {
+    name: String,
+    /// Tells a database scope from a later one of the same name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    id: Option<String>,
+    /// The user agreed to all its values, and not to its name alone.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     is_prefix: bool,
+    /// The shortest life that it has been given so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    time_to_live: Option<u32>,
 }
 
 impl HeldGrant {
@@ -73,30 +87,43 @@ impl HeldGrant {
     pub fn new<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
         let granted = verdicts.into_iter().filter(|verdict| verdict.is_granted());
         let (expanded, asked): (Vec<_>, Vec<_>) = granted.partition(|v| v.links().is_expanded);
-        let scopes = asked.into_iter().map(|verdict| {
-            let mut held = HeldScope::new(&verdict.value, None);
-            held.note(verdict);
-            let implied = verdict.links().implies.iter();
-            held.implied = implied
-                .map(|scope| HeldScope::new(&scope.name, Some(scope)))
-                .collect();
-            held
-        });
         let mut grant = Self {
-            scopes: scopes.collect(),
             consented,
             ..Self::default()
         };
+        for verdict in asked {
+            let mut held = HeldScope::new(&verdict.value);
+            held.note(verdict);
+            let implies = &verdict.links().implies;
+            if let Some(name) = held.definition.clone().filter(|_| !implies.is_empty()) {
+                let implied = || implies.iter().map(|scope| Implied::new(scope)).collect();
+                grant.implied.entry(name).or_insert_with(implied);
+            }
+            grant.scopes.push(held);
+        }
         expanded
             .into_iter()
             .for_each(|verdict| grant.shorten_implied(verdict));
         grant
     }
 
-    /// Takes out the values that the user has not agreed to.
+    /// Takes out the values that the user has not agreed to. They cannot come back by way of a
+    /// value that implies them.
     pub fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
-        let dropped = self.scopes.extract_if(.., |held| !is_kept(&held.value));
-        self.left_out.extend(dropped.map(|held| held.value));
+        let dropped: Vec<_> = self
+            .scopes
+            .extract_if(.., |held| !is_kept(&held.value))
+            .collect();
+        let has = |list: &[HeldScope], name: &String| {
+            list.iter()
+                .any(|held| held.definition.as_ref() == Some(name))
+        };
+        self.implied.retain(|name, implied| {
+            implied.retain(|scope| !has(&dropped, &scope.name));
+            has(&self.scopes, name)
+        });
+        self.left_out
+            .extend(dropped.into_iter().map(|held| held.value));
     }
 
     /// Takes in what a code or a refresh found, so that a lifetime never grows back.
@@ -122,25 +149,31 @@ impl HeldGrant {
     }
 
     fn shorten_implied(&mut self, verdict: &Verdict) {
-        for held in &mut self.scopes {
+        for implied in self.implied.values_mut() {
             if let Some(place) = verdict
                 .definition
                 .as_ref()
-                .and_then(|scope| held.place_of(scope))
+                .and_then(|scope| place_of(implied, scope))
             {
-                let implied = &mut held.implied[place];
-                implied.time_to_live = shorter(implied.time_to_live, verdict.time_to_live);
+                let life = &mut implied[place].time_to_live;
+                *life = shorter(*life, verdict.time_to_live);
             }
         }
     }
 
+    /// Whether `held` implied `scope` when the user agreed.
+    pub(crate) fn implied(&self, held: &HeldScope, scope: &Definition) -> bool {
+        let implied = held
+            .definition
+            .as_ref()
+            .and_then(|name| self.implied.get(name));
+        implied.is_some_and(|implied| place_of(implied, scope).is_some())
+    }
+
     /// The shortest life that the implied `scope` has been given so far.
     pub(crate) fn life_of_implied(&self, scope: &Definition) -> Option<u32> {
-        let lives = self
-            .scopes
-            .iter()
-            .filter_map(|held| held.implied[held.place_of(scope)?].time_to_live);
-        lives.min()
+        let life = |implied: &Vec<Implied>| implied[place_of(implied, scope)?].time_to_live;
+        self.implied.values().filter_map(life).min()
     }
 
     /// The audiences that it is limited to besides its resources. Empty means no such limit.
@@ -178,38 +211,20 @@ impl HeldGrant {
 }
 
 impl HeldScope {
-    fn new(value: &str, implied: Option<&Definition>) -> Self {
+    fn new(value: &str) -> Self {
         Self {
             value: value.to_owned(),
-            time_to_live: implied.and_then(|scope| scope.time_to_live),
+            time_to_live: None,
             definition: None,
-            definition_id: implied.and_then(Definition::stored_id),
-            implied: Vec::new(),
-            is_prefix: implied.is_some_and(|scope| scope.is_prefix),
+            definition_id: None,
         }
-    }
-
-    /// Whether it implied `scope` when the user agreed.
-    pub(crate) fn implied(&self, scope: &Definition) -> bool {
-        self.place_of(scope).is_some()
-    }
-
-    fn place_of(&self, scope: &Definition) -> Option<usize> {
-        let place = self
-            .implied
-            .binary_search_by(|held| held.value.cmp(&scope.name));
-        place.ok().filter(|place| {
-            let implied = &self.implied[*place];
-            implied.is_prefix == scope.is_prefix && implied.was_approved_as(scope)
-        })
     }
 
     /// Whether `scope` is the definition that was approved. One that has moved between the
     /// configuration and the database is still the same.
     pub(crate) fn was_approved_as(&self, scope: &Definition) -> bool {
-        let ids = self.definition_id.as_ref().zip(scope.stored_id());
         self.definition.as_ref().is_none_or(|n| *n == scope.name)
-            && ids.is_none_or(|(then, now)| *then == now)
+            && is_same_row(self.definition_id.as_ref(), scope)
     }
 
     fn note(&mut self, verdict: &Verdict) {
@@ -222,4 +237,29 @@ impl HeldScope {
         self.definition.get_or_insert_with(|| scope.name.clone());
         self.definition_id = self.definition_id.take().or_else(|| scope.stored_id());
     }
+}
+
+impl Implied {
+    fn new(scope: &Definition) -> Self {
+        Self {
+            name: scope.name.clone(),
+            id: scope.stored_id(),
+            is_prefix: scope.is_prefix,
+            time_to_live: scope.time_to_live,
+        }
+    }
+}
+
+/// Where `scope` stands in `implied`, if it is still what the user agreed to.
+fn place_of(implied: &[Implied], scope: &Definition) -> Option<usize> {
+    let place = implied
+        .binary_search_by(|then| then.name.cmp(&scope.name))
+        .ok()?;
+    let then = &implied[place];
+    (then.is_prefix == scope.is_prefix && is_same_row(then.id.as_ref(), scope)).then_some(place)
+}
+
+fn is_same_row(id: Option<&String>, scope: &Definition) -> bool {
+    id.zip(scope.stored_id())
+        .is_none_or(|(then, now)| *then == now)
 }

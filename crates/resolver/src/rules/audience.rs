@@ -195,8 +195,10 @@ impl<'a> Audiences<'a> {
                         && is_agreed
                 }
                 ClientKind::Configured | ClientKind::Database => {
-                    client.audiences.is_empty()
-                        && bound(verdicts).any(|v| v.audiences().contains(&api.audience))
+                    let opens = |v: &Verdict| {
+                        v.audiences().contains(&api.audience) && self.may_open_apis(v)
+                    };
+                    client.audiences.is_empty() && bound(verdicts).any(opens)
                 }
             });
         let shown = self.shown();
@@ -204,6 +206,17 @@ impl<'a> Audiences<'a> {
         api.map(|api| &api.audience)
             .or(listed)
             .filter(|_| is_open && was_shown)
+    }
+
+    /// A value that is narrowed from another leads only to an API that its user was shown.
+    fn may_open_apis(&self, verdict: &Verdict) -> bool {
+        let is_tied = !self.shown().is_empty() || !self.request.grant_resources.is_empty();
+        is_tied
+            || self
+                .request
+                .stage
+                .held()
+                .is_none_or(|grant| grant.holds(&verdict.value))
     }
 
     /// The audiences that the grant is limited to. Empty means no such limit.

@@ -71,19 +71,33 @@ fn beside_an_api_or_a_bound_value_no_resource_is_left_to_the_embedder() {
 }
 
 #[test]
-fn a_value_narrowed_from_an_expired_one_opens_no_api() {
+fn a_narrowed_value_opens_no_api_that_its_user_was_not_shown() {
+    let stored = [implying("all", &["orders"]), bound("orders", ORDERS)];
+    let world = World::new(stored, |s| s.apis = vec![Api::new(ORDERS)]);
+    let client = world.add(stored_client(&["all"]));
+    let grant = world.grant(&client, "all", true);
+    assert_eq!(
+        world.refresh(&client, &grant, 1, "orders"),
+        Err(Denial::OtherAudience("orders".into()))
+    );
+}
+
+#[test]
+fn a_value_narrowed_from_an_expired_one_has_no_say_in_the_audience() {
     let stored = [
         implying("all", &["orders"]).lasting(100),
         bound("orders", ORDERS),
         scope("plain"),
     ];
     let world = World::new(stored, |s| s.apis = vec![Api::new(ORDERS)]);
-    let client = world.add(stored_client(&["all", "plain"]));
+    let mut client = stored_client(&["all", "plain"]);
+    client.audiences = vec!["first".into(), ORDERS.into()];
+    let client = world.add(client);
     let grant = &world.grant(&client, "all plain", true);
     let at = |age| {
         let request = Request::new(&client, Stage::Refresh { grant, age }, 1000);
         audiences(&world, request.scope(Some("orders plain")), &[]).unwrap()
     };
     assert_eq!(at(1), [ORDERS]);
-    assert_eq!(at(100), ["c"]);
+    assert_eq!(at(100), ["first"]);
 }

@@ -42,6 +42,37 @@ fn an_implied_scope_that_becomes_a_prefix_gives_a_grant_none_of_its_values() {
 }
 
 #[test]
+fn a_value_that_the_user_unticked_does_not_return_by_one_that_implies_it() {
+    let mut all = implying("all", &["read", "write"]);
+    all.expand = true;
+    let world = World::new([all, scope("read"), scope("write")], |_| ());
+    let client = world.add(stored_client(&["all"]));
+    let mut grant = world.grant(&client, "all write", true);
+    grant.retain(|value| value != "write");
+    for asked in ["", "all write"] {
+        assert_eq!(
+            world.refresh(&client, &grant, 1, asked),
+            token("all read", 300)
+        );
+    }
+    assert!(world.refresh(&client, &grant, 1, "write").is_err());
+}
+
+#[test]
+fn a_grant_stores_what_a_prefix_scope_implies_once_for_all_its_values() {
+    let world = World::new(
+        [
+            implying("p:", &["implied-name"]).prefix(),
+            scope("implied-name"),
+        ],
+        |_| (),
+    );
+    let client = world.add(stored_client(&["p:"]));
+    let stored = serde_json::to_string(&world.grant(&client, "p:1 p:2 p:3", true)).unwrap();
+    assert_eq!(stored.matches("implied-name").count(), 1);
+}
+
+#[test]
 fn a_scope_that_reaches_more_than_the_limit_implies_nothing() {
     for (depth, expected) in [(4096, token("s1", 300)), (4097, not_allowed("s1"))] {
         let world = World::new(chain(depth), |_| ());

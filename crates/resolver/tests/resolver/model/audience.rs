@@ -146,7 +146,13 @@ impl Model {
                     && self.setup.ephemeral_database
                     && ties.is_none_or(is_tied)
             }
-            _ => listed.is_empty() && bound(items).any(|item| item.apis().contains(&name)),
+            _ => {
+                let showed_none =
+                    ties.is_some_and(|ties| ties.shown.is_empty() && ties.resources.is_empty());
+                let mut opening =
+                    bound(items).filter(|item| !showed_none || item.parents.is_empty());
+                listed.is_empty() && opening.any(|item| item.apis().contains(&name))
+            }
         };
         let is_open = listed.contains(&name) || self.api(&name).is_some_and(is_opened);
         let was_shown = ties.is_none_or(|ties| ties.shown.is_empty() || ties.shown.contains(&name));
