@@ -249,11 +249,12 @@ async fn the_documented_recipes_work() {
         "access_denied"
     );
     assert_eq!(
-        node.token(&client, "tenant:acme payment:42 payment:x")
-            .await
-            .outcome(),
+        node.token(&client, "tenant:acme payment:42").await.outcome(),
         "tenant:acme payment:42 for 120"
     );
+    for scope in ["tenant:acme payment:x", "tenant:acme payment:1 payment:2"] {
+        assert_eq!(node.token(&client, scope).await.error(), "invalid_scope");
+    }
     policy.serve(
         "/decide",
         Canned::json(
