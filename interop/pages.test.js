@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { text } from "node:stream/consumers";
 import { after, before, test } from "node:test";
 import * as openid from "openid-client";
 import { launchBrowser } from "./support/browser.js";
@@ -101,14 +102,48 @@ for (const [kind, introduce] of Object.entries(kinds)) {
 
 test("the consent page locks a required scope, and shows a suffix and a lifetime", async (t) => {
   const page = await openTab(t, browser);
-  const flow = await begin(await register("Shop", ["terms", "payment:"]), "terms payment:42");
+  const ticket = { name: "ticket:", description: "Buy a ticket", is_prefix: true };
+  await createScope(server, { ...ticket, time_to_live: 120 });
+  const flow = await begin(await register("Shop", ["terms", "ticket:"]), "terms ticket:42");
   await page.goto(flow.url);
   await signIn(page, "ada");
   assert.equal(await page.getByLabel("Accept the terms").isChecked(), true);
   assert.equal(await page.getByLabel("Accept the terms").isDisabled(), true);
-  assert.match(await page.innerText("main"), /Make one payment\s+for 42\s.*Lasts 2 minutes/s);
-  await page.getByLabel("Make one payment").uncheck();
+  assert.match(
+    await page.innerText("main"),
+    /Buy a ticket\s+Only the one named 42\s.*Lasts 2 minutes/s,
+  );
+  await page.getByLabel("Buy a ticket").uncheck();
   assert.equal((await flow.redeem(await decide(page, "Allow"))).scope, "terms");
+});
+
+test("response_mode=form_post brings the code to the application with no click", async (t) => {
+  let post;
+  const posted = new Promise((resolve) => (post = resolve));
+  const site = await listen(async (request, response) => {
+    const { method, url, headers } = request;
+    if (url.startsWith("/callback")) post({ method, url, headers, body: await text(request) });
+    response.writeHead(200, { "content-type": "text/html" }).end("<title>Application</title>");
+  });
+  t.after(site.stop);
+  const page = await openTab(t, browser);
+  const breaches = watchPolicy(page);
+  const redirect_uri = `${site.origin}/callback`;
+  const parameters = { redirect_uri, response_mode: "form_post" };
+  const flow = await begin(await register("Shop", ["terms"]), "terms", parameters);
+  await page.goto(flow.url);
+  await signIn(page, "ada");
+  assert.equal(await decide(page, "Allow"), redirect_uri);
+
+  const { method, url, headers, body } = await posted;
+  assert.deepEqual([method, url], ["POST", "/callback"]);
+  const request = new Request(redirect_uri, {
+    method,
+    headers: { "content-type": headers["content-type"] },
+    body,
+  });
+  assert.equal((await flow.redeem(request)).scope, "terms");
+  assert.deepEqual(breaches, []);
 });
 
 test("a double click on Allow reaches a slow application once", async (t) => {

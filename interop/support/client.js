@@ -48,9 +48,10 @@ export async function beginFlow(client, parameters) {
     ...parameters,
   });
 
-  /** @param {string} arrival the URL at which the browser came back */
+  /** @param {string | Request} arrival the URL at which the browser came back, or what it posted */
   function redeem(arrival) {
-    return openid.authorizationCodeGrant(client, new URL(arrival), {
+    const response = typeof arrival === "string" ? new URL(arrival) : arrival;
+    return openid.authorizationCodeGrant(client, response, {
       expectedState: state,
       expectedNonce: nonce,
       pkceCodeVerifier: verifier,

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 const PLACEHOLDER: &str = "{suffix}";
 /// Of what one value implies. The rest is given as a number.
 const MAX_IMPLIED_SHOWN: usize = 50;
+/// Those after the first few are folded away, so that the other values stay in sight.
+const MAX_IMPLIED_UNFOLDED: usize = 5;
 
 /// One value. Its serde form is the stored one.
 #[derive(Clone, Deserialize, Serialize)]
@@ -127,6 +129,16 @@ impl Item {
         }
     }
 
+    pub(super) fn first_implied(&self) -> &[String] {
+        self.implied
+            .get(..MAX_IMPLIED_UNFOLDED)
+            .unwrap_or(&self.implied)
+    }
+
+    pub(super) fn folded_implied(&self) -> &[String] {
+        self.implied.get(MAX_IMPLIED_UNFOLDED..).unwrap_or_default()
+    }
+
     /// Whether the description hides the suffix, which then needs a line of its own.
     pub(super) fn has_unplaced_suffix(&self) -> bool {
         !self.suffix.is_empty()
@@ -139,9 +151,12 @@ impl Item {
 
 fn in_words(scope: &Definition) -> String {
     match (&scope.description, scope.is_prefix) {
-        (Some(description), true) => format!("{} (any)", description.replace(PLACEHOLDER, "…")),
+        (Some(description), true) if description.contains(PLACEHOLDER) => {
+            description.replace(PLACEHOLDER, "(any)")
+        }
+        (Some(description), true) => format!("{description} (any)"),
         (Some(description), false) => description.clone(),
-        (None, true) => format!("{}…", scope.name),
+        (None, true) => format!("{}(any)", scope.name),
         (None, false) => scope.name.clone(),
     }
 }
