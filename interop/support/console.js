@@ -7,8 +7,9 @@ import { startServer } from "./server.js";
 /** @typedef {import("playwright-core").Page} Page */
 /** @typedef {{ id: string, secret: string }} Credentials */
 
-export async function startConsole() {
-  const server = await startServer();
+/** @param {Parameters<typeof startServer>[0]} [options] */
+export async function startConsole(options) {
+  const server = await startServer(options);
   const browser = await launchBrowser().catch(async (error) => {
     await server.stop();
     throw error;

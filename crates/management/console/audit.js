@@ -41,6 +41,7 @@ export function auditView(parameters) {
   list.element.classList.add("audit");
   const fields = [
     textField({ name: "scope", label: "Scope", placeholder: "Exact name" }),
+    textField({ name: "audience", label: "API", placeholder: "Exact audience" }),
     textField({ name: "client", label: "Client", placeholder: "Exact ID" }),
     textField({ name: "since", label: "From", type: "datetime-local" }),
     textField({ name: "until", label: "To", type: "datetime-local" }),
@@ -54,6 +55,7 @@ export function auditView(parameters) {
       "auditEvents",
       {
         scopeName: ["String", filters.scope],
+        audience: ["String", filters.audience],
         clientId: ["ID", filters.client],
         since: ["Long", filters.since ? seconds(filters.since) : null],
         // The input names a minute, and all of that minute is meant.
@@ -77,16 +79,21 @@ export function auditView(parameters) {
 function eventCells(event) {
   const { at, actor, action, kind, target } = event;
   const name =
-    action !== "create" && action !== "update"
-      ? h("code", {}, target)
-      : link(target, kind, kind === "scope" ? { name: target } : { id: target }, "code");
+    action !== "create" && action !== "update" ? h("code", {}, target) : targetLink(kind, target);
   return [
     h("time", { title: new Date(at * 1000).toISOString() }, moment(at)),
     h("code", {}, actor),
-    mark(`${action} ${kind}`, TONES[action]),
+    mark(`${action} ${kind === "api" ? "API" : kind}`, TONES[action]),
     name,
     changes(event),
   ];
+}
+
+/** @param {string} kind @param {string} target which for a grant is its client */
+function targetLink(kind, target) {
+  if (kind === "scope") return link(target, "scope", { name: target }, "code");
+  if (kind === "api") return link(target, "api", { audience: target }, "code");
+  return link(target, "client", { id: target }, "code");
 }
 
 /** @param {AuditEvent} event */

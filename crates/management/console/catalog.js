@@ -1,4 +1,4 @@
-// What the views know about scopes and clients, and how they look them up.
+// What the views know about scopes, APIs and clients, and how they look them up.
 
 import { ApiError, graphql } from "./session.js";
 
@@ -19,9 +19,26 @@ import { ApiError, graphql } from "./session.js";
  * @property {boolean | null} [required]
  * @property {boolean | null} [expose_in_metadata]
  * @property {boolean | null} [allowed_in_ephemeral_client]
+ * @property {string[]} [audiences]
+ * @property {string[]} [implies]
+ * @property {boolean} [expand]
+ * @property {string | null} [suffix_pattern]
+ * @property {number | null} [max_values]
  * @property {boolean} [overridden]
  *
  * @typedef {Definition & { id: string, meta: Meta }} Scope
+ *
+ * @typedef {object} Api
+ * @property {string} audience
+ * @property {string | null} name
+ * @property {string | null} description
+ * @property {number | null} access_token_ttl
+ * @property {string | null} signing_algorithm
+ * @property {string | null} token_type
+ * @property {string[]} clients
+ * @property {boolean} allowed_in_ephemeral_client
+ *
+ * @typedef {Api & { overridden: boolean, meta: Meta }} StoredApi
  *
  * @typedef {object} Verifier
  * @property {boolean} has_secret
@@ -43,6 +60,7 @@ import { ApiError, graphql } from "./session.js";
  *
  * @typedef {object} Configuration
  * @property {Definition[]} scopes
+ * @property {Api[]} apis
  * @property {string[]} client_ids
  * @property {string[]} claims
  * @property {string[]} authorizers
@@ -50,7 +68,11 @@ import { ApiError, graphql } from "./session.js";
 
 const META = "meta { created lastModified version warnings }";
 const DEFINITION = `name description claims token_issuance_authorizer is_prefix time_to_live
-  required expose_in_metadata allowed_in_ephemeral_client`;
+  required expose_in_metadata allowed_in_ephemeral_client audiences implies expand suffix_pattern
+  max_values`;
+const API_FIELDS = `audience name description access_token_ttl signing_algorithm token_type clients
+  allowed_in_ephemeral_client`;
+export const API = `${API_FIELDS} overridden ${META}`;
 export const SCOPE = `id ${DEFINITION} overridden ${META}`;
 export const CLIENT = `client_id name description status scopes default_scopes audiences
   redirect_uris access_token_ttl skip_consent tags properties ${META}
@@ -75,10 +97,12 @@ export const BUILT_IN_SCOPES = [
 ];
 
 /** @type {Configuration} */
-export const configuration = { scopes: [], client_ids: [], claims: [], authorizers: [] };
+export const configuration = { scopes: [], apis: [], client_ids: [], claims: [], authorizers: [] };
 
 export async function loadConfiguration() {
-  const query = `{ configuration { scopes { ${DEFINITION} } client_ids claims authorizers } }`;
+  const query = `{ configuration {
+    scopes { ${DEFINITION} } apis { ${API_FIELDS} } client_ids claims authorizers
+  } }`;
   Object.assign(configuration, (await graphql(query)).configuration);
 }
 
@@ -97,6 +121,47 @@ export async function loadScope(name) {
   if (!scope) throw new ApiError(`no scope in the database is named ${name}`, "NOT_FOUND");
   return scope;
 }
+
+/** @param {string} audience */
+export const configuredApi = (audience) =>
+  configuration.apis.find((api) => api.audience === audience);
+
+/** @param {string} audience @returns {Promise<StoredApi>} */
+export async function loadApi(audience) {
+  const query = `query ($audience: String!) {
+    api: databaseApiByAudience(audience: $audience) { ${API} }
+  }`;
+  const { api } = await graphql(query, { audience });
+  if (!api) throw new ApiError(`no API in the database has the audience ${audience}`, "NOT_FOUND");
+  return api;
+}
+
+/**
+ * The server cannot search APIs, and holds at most ten pages of them.
+ *
+ * @param {string} selection
+ * @returns {Promise<StoredApi[]>}
+ */
+export async function loadStoredApis(selection) {
+  const source = connection("databaseApis", {}, selection);
+  let page = await source.page(1000);
+  const apis = page.rows;
+  while (page.next) {
+    page = await source.page(1000, page.next);
+    apis.push(...page.rows);
+  }
+  return apis;
+}
+
+/** @returns {Promise<Pick<Api, "audience" | "name">[]>} those in force, configured or stored */
+export async function loadApiNames() {
+  const stored = await loadStoredApis("audience name overridden");
+  return [...configuration.apis, ...stored.filter((api) => !api.overridden)];
+}
+
+/** @param {Pick<Api, "audience" | "name">} api @param {string} text */
+export const apiMatches = ({ audience, name }, text) =>
+  `${audience}\n${name ?? ""}`.toLowerCase().includes(text.toLowerCase());
 
 /** @param {string} id @returns {Promise<Client>} */
 export async function loadClient(id) {
@@ -164,9 +229,18 @@ export function inMemory(rows) {
   };
 }
 
-/** @param {string} prefix @returns {Source<Scope>} */
-export const scopesStartingWith = (prefix) =>
-  connection("databaseScopes", { namePrefix: ["String", prefix] }, SCOPE);
+/**
+ * @param {{ prefix?: string, audience?: string }} filter
+ * @param {string} [selection]
+ * @returns {Source<Scope>}
+ */
+export function storedScopes({ prefix, audience }, selection = SCOPE) {
+  return connection(
+    "databaseScopes",
+    { namePrefix: ["String", prefix], audience: ["String", audience || null] },
+    selection,
+  );
+}
 
 /** @typedef {Pick<Client, "client_id" | "name" | "status" | "scopes" | "tags">} ClientRow */
 const CLIENT_ROW = "client_id name status scopes tags";

@@ -2,12 +2,13 @@
 
 import { link, remember } from "./address.js";
 import { card, fill, h, mark, pageHeading, quiet, table } from "./dom.js";
-import { durationField, linesField, objectField, selectField, textField } from "./fields.js";
+import { durationField, objectField, selectField, textField } from "./fields.js";
 import { form, sideBySide, submitButton } from "./form.js";
 import { count, duration, sentence, shown } from "./format.js";
+import { apiLink, scopeLink } from "./links.js";
 import { suggest } from "./search.js";
 import { graphql } from "./session.js";
-import { clientSuggestions, scopeSuggestions } from "./suggestions.js";
+import { apiSuggestions, clientSuggestions, scopeSuggestions } from "./suggestions.js";
 import { timeline } from "./timeline.js";
 
 /**
@@ -28,6 +29,10 @@ import { timeline } from "./timeline.js";
  * @property {boolean} required
  * @property {number | null} time_to_live
  * @property {Ruling[]} authorizers
+ * @property {string[]} audiences
+ * @property {string[]} implied_through
+ * @property {string[]} expanded_from
+ * @property {string | null} hidden_prefix
  *
  * @typedef {object} Explanation
  * @property {string[]} granted
@@ -37,14 +42,18 @@ import { timeline } from "./timeline.js";
  * @property {string} grant_type
  * @property {Record<string, unknown> | null} claims
  * @property {boolean} needs_consent
+ * @property {string[]} audiences
+ * @property {string | null} audience_reason
  * @property {Decision[]} values
  */
 
 const QUERY = `query ($input: ExplainScopesInput!) {
   explainScopes(input: $input) {
     granted expires_in error error_description grant_type claims needs_consent
+    audiences audience_reason
     values {
       value definition granted permitted reason source overrides_database_scope required time_to_live
+      audiences implied_through expanded_from hidden_prefix
       authorizers { id decision time_to_live require_consent }
     }
   }
@@ -58,10 +67,13 @@ export function explainView(parameters) {
   const scope = textField({
     name: "scope",
     label: "Scopes",
-    placeholder: "Separated by spaces. Empty asks for the client's defaults.",
+    placeholder: "Separated by spaces. Empty means its defaults.",
   });
   scope.set(parameters.get("scope"));
-  suggest(scope, suggestLastWord, (name) => scope.set(withoutLastWord(scope.control.value) + name));
+  suggestLastWord(scope, scopeSuggestions);
+  const resources = textField({ name: "resources", label: "Resources", placeholder: "Optional" });
+  resources.set(parameters.get("resource"));
+  suggestLastWord(resources, apiSuggestions());
   (client.control.value ? scope : client).control.autofocus = true;
 
   const grant = selectField({ name: "grant_type", label: "Grant type" }, [
@@ -76,27 +88,31 @@ export function explainView(parameters) {
     placeholder: "Such as 15 min",
   });
   const user = objectField({ name: "user", label: "User's claims", placeholder: '{"sub": "ada"}' });
-  const resources = linesField({
-    name: "resources",
-    label: "Resources",
-    placeholder: "One a line",
-  });
-  const summary = h("summary", {}, "User, refresh and resources");
-  const more = h("details", {}, summary, sideBySide(grant, age), sideBySide(user, resources));
+  const summary = h("summary", {}, "User and refresh");
+  const more = h("details", {}, summary, sideBySide(grant, age), user.element);
 
   const result = h("div", { "aria-live": "polite" });
   const request = form({
     fields: [client, scope, grant, age, user, resources],
     layout: [
-      h("div", { class: "request" }, client.element, scope.element, submitButton("Explain")),
+      h(
+        "div",
+        { class: "request" },
+        client.element,
+        scope.element,
+        resources.element,
+        submitButton("Explain"),
+      ),
       more,
     ],
     buttons: [],
-    async submit(input) {
-      remember("explain", { client: input.client_id, scope: input.scope });
+    async submit(values) {
+      const { client_id, scope, resources, grant_age } = values;
+      remember("explain", { client: client_id, scope, resource: resources });
+      const input = { ...values, resources: resources?.split(/\s+/) ?? [] };
       try {
         const { explainScopes } = await graphql(QUERY, { input });
-        fill(result, answer(explainScopes, input.grant_age ?? 0));
+        fill(result, answer(explainScopes, grant_age ?? 0));
       } catch (error) {
         // The answer to an earlier request would be taken for this one's.
         fill(result);
@@ -108,13 +124,17 @@ export function explainView(parameters) {
   return [pageHeading({ title: "Explain", below }), h("div", { class: "card" }, request), result];
 }
 
-/** @param {string} text */
-const withoutLastWord = (text) => text.slice(0, text.lastIndexOf(" ") + 1);
-
-/** @param {string} text */
-function suggestLastWord(text) {
-  const words = text.split(" ");
-  return scopeSuggestions(words.pop() ?? "", words);
+/**
+ * @param {ReturnType<typeof textField>} field
+ * @param {(word: string, taken: string[]) => Promise<import("./search.js").Suggestion[]>} find
+ */
+function suggestLastWord(field, find) {
+  const earlierWords = () => field.control.value.split(" ").slice(0, -1);
+  suggest(
+    field,
+    (text) => find(text.slice(text.lastIndexOf(" ") + 1), earlierWords()),
+    (word) => field.set([...earlierWords(), word].join(" ")),
+  );
 }
 
 /** @param {Explanation} explanation @param {number} age */
@@ -142,7 +162,13 @@ function outcome({ error, error_description, granted, values, expires_in, ...res
   const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;
   const consent = rest.needs_consent && " An authorizer demands the consent page.";
   const detail = quiet(`By the ${rest.grant_type} grant.`, consent);
-  return h("div", { class: "outcome" }, h("strong", {}, title), detail);
+  const audiences = joined(
+    rest.audiences.map((audience) => h("code", {}, audience)),
+    ", ",
+  );
+  const reason = rest.audience_reason && `, because ${rest.audience_reason}`;
+  const audience = h("p", { class: "audience" }, "For ", audiences, reason, ".");
+  return h("div", { class: "outcome" }, h("strong", {}, title), detail, audience);
 }
 
 /** @param {Decision} decision @param {boolean} isRefused whether the whole request is */
@@ -158,7 +184,7 @@ function decisionRow(decision, isRefused) {
   return [
     h("code", {}, value),
     decisionMark(decision, isRefused),
-    [h("p", {}, why(decision)), ...decision.authorizers.map(ruling)],
+    [h("p", {}, why(decision)), ...relations(decision), ...decision.authorizers.map(ruling)],
     h("span", { class: "marks" }, definition),
   ];
 }
@@ -172,10 +198,27 @@ function decisionMark({ granted, permitted, authorizers }, isRefused) {
 }
 
 /** The server's reason for a granted value is only "granted". @param {Decision} decision */
-function why({ reason, value, definition }) {
+function why({ reason, value, definition, implied_through, expanded_from }) {
   if (reason !== "granted") return sentence(reason);
+  const isImplied = implied_through.length > 0 || expanded_from.length > 0;
+  if (isImplied) return "The client is allowed a scope that implies it";
   return value === definition ? "The client is allowed it" : "The client is allowed its prefix";
 }
+
+/** @param {Decision} decision */
+function relations({ implied_through: chain, expanded_from: parents, hidden_prefix, audiences }) {
+  const values = parents.map((value) => h("code", {}, value));
+  return [
+    chain.length > 0 && quiet("Allowed through ", joined(chain.map(scopeLink), " → ")),
+    parents.length > 0 && quiet("Added by expanding ", joined(values, ", ")),
+    hidden_prefix !== null &&
+      quiet("Its definition hides the broader prefix ", scopeLink(hidden_prefix)),
+    audiences.length > 0 && quiet("Bound to ", joined(audiences.map(apiLink), ", ")),
+  ];
+}
+
+/** @param {HTMLElement[]} elements @param {string} separator */
+const joined = (elements, separator) => elements.flatMap((each) => [separator, each]).slice(1);
 
 /** @param {Ruling} ruling */
 function ruling({ id, decision, time_to_live, require_consent }) {

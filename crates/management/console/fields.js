@@ -48,6 +48,18 @@ export function durationField(label) {
   };
 }
 
+/** @param {Label} label @returns {Field} a whole number, or null */
+export function countField(label) {
+  const field = textField(label);
+  field.control.inputMode = "numeric";
+  function get() {
+    if (field.get() === null) return null;
+    if (!/^\d{1,9}$/.test(field.get())) throw new Error("write a whole number of up to 9 digits");
+    return Number(field.get());
+  }
+  return { ...field, get };
+}
+
 /** @param {Label} label @returns {Field} */
 export function paragraphField(label) {
   const control = h("textarea", { rows: "2", placeholder: label.placeholder });

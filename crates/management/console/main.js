@@ -1,6 +1,8 @@
 // Signs in, then shows the view that the address names.
 
 import { address, currentAddress, link } from "./address.js";
+import { apiView, configuredApiView, newApiView } from "./api.js";
+import { apisView } from "./apis.js";
 import { auditView } from "./audit.js";
 import { clientView, newClientView } from "./client.js";
 import { clientsView } from "./clients.js";
@@ -22,6 +24,10 @@ const VIEWS = new Map([
   ["scope", ["scopes", scopeView]],
   ["configured-scope", ["scopes", configuredScopeView]],
   ["new-scope", ["scopes", newScopeView]],
+  ["apis", ["apis", apisView]],
+  ["api", ["apis", apiView]],
+  ["configured-api", ["apis", configuredApiView]],
+  ["new-api", ["apis", newApiView]],
   ["clients", ["clients", clientsView]],
   ["client", ["clients", clientView]],
   ["new-client", ["clients", newClientView]],
@@ -32,6 +38,7 @@ const VIEWS = new Map([
 const main = /** @type {HTMLElement} */ (document.querySelector("main"));
 const tabs = [
   link("Scopes", "scopes"),
+  link("APIs", "apis"),
   link("Clients", "clients"),
   link("Explain", "explain"),
   link("Audit trail", "audit"),

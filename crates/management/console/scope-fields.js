@@ -1,9 +1,19 @@
 // The fields of a scope's definition.
 
-import { configuration } from "./catalog.js";
+import { BUILT_IN_SCOPES, configuration } from "./catalog.js";
 import { h } from "./dom.js";
-import { checkField, choicesField, durationField, paragraphField, selectField } from "./fields.js";
+import {
+  checkField,
+  choicesField,
+  countField,
+  durationField,
+  paragraphField,
+  selectField,
+  textField,
+} from "./fields.js";
 import { sideBySide } from "./form.js";
+import { namesField } from "./names-field.js";
+import { apiSuggestions, scopeSuggestions } from "./suggestions.js";
 
 /** @param {string} name @returns {[string, string]} */
 const choice = (name) => [name, name];
@@ -13,7 +23,7 @@ export function scopeFields(scope) {
   const description = paragraphField({
     name: "description",
     label: "Description",
-    hint: "Users read this on the consent page.",
+    hint: "Users read this on the consent page. In a prefix scope, {suffix} stands for the suffix.",
   });
   const lifetime = durationField({
     name: "time_to_live",
@@ -39,22 +49,88 @@ export function scopeFields(scope) {
     },
     configuration.claims.map(choice),
   );
+  const audiences = namesField(
+    {
+      name: "audiences",
+      label: "Bound to APIs",
+      placeholder: "Add an API",
+      hint: "It is only in tokens for these. With none, it can be in any token.",
+    },
+    { find: apiSuggestions() },
+  );
+  const neverImplied = [scope.name ?? "", ...BUILT_IN_SCOPES.map(({ name }) => name)];
+  const implies = namesField(
+    {
+      name: "implies",
+      label: "Implies",
+      placeholder: "Add a scope",
+      hint: "Whoever is allowed this scope is allowed these too.",
+    },
+    { find: (text, taken) => scopeSuggestions(text, [...taken, ...neverImplied]), splits: true },
+  );
+  const expand = checkField({
+    name: "expand",
+    label: "Expand",
+    hint: "Asking for it also asks for the ordinary scopes that it implies.",
+  });
+  const prefix = prefixFields();
   const switches = [
-    ["is_prefix", "Prefix", "Stands for its name plus any suffix."],
     ["required", "Required", "Clients that are allowed it must ask for it."],
     ["expose_in_metadata", "Listed in metadata", "Appears in scopes_supported."],
     ["allowed_in_ephemeral_client", "Ephemeral clients", "Clients known only by URL may get it."],
   ].map(([name, label, hint]) => checkField({ name, label, hint }));
 
-  const fields = [description, lifetime, authorizer, claims, ...switches];
+  const fields = [description, audiences, implies, expand, lifetime, authorizer, claims];
+  fields.push(...prefix.fields, ...switches);
   /** @type {import("./form.js").Values} */
   const values = { ...scope, expose_in_metadata: scope.expose_in_metadata ?? true };
   for (const field of fields) field.set(values[field.name]);
   const layout = [
     description.element,
+    prefix.element,
+    audiences.element,
+    implies.element,
+    expand.element,
     sideBySide(lifetime, authorizer),
-    h("div", {}, sideBySide(...switches.slice(0, 2)), sideBySide(...switches.slice(2))),
+    sideBySide(...switches),
     claims.element,
   ];
   return { fields, layout };
+}
+
+/** The switch that makes a prefix scope, and the fields that only such a scope has. */
+function prefixFields() {
+  const toggle = checkField({
+    name: "is_prefix",
+    label: "Prefix",
+    hint: "Stands for its name plus a suffix.",
+  });
+  const pattern = textField({
+    name: "suffix_pattern",
+    label: "Suffix pattern",
+    placeholder: "Any suffix",
+    hint: "A regular expression for the whole suffix, such as [0-9]+.",
+  });
+  const limit = countField({
+    name: "max_values",
+    label: "Most values",
+    placeholder: "No limit of its own",
+    hint: "How many one request may hold, 1 to 512.",
+  });
+  const limits = sideBySide(pattern, limit);
+  const reveal = () => (limits.hidden = !toggle.get());
+  toggle.control.addEventListener("input", reveal);
+
+  /** @param {boolean} value */
+  function set(value) {
+    toggle.set(value);
+    reveal();
+  }
+  // The server refuses them on an ordinary scope, so hidden text is not sent.
+  const onlyForPrefix = (/** @type {import("./fields.js").Field} */ field) => ({
+    ...field,
+    get: () => (toggle.get() ? field.get() : null),
+  });
+  const fields = [{ ...toggle, set }, onlyForPrefix(pattern), onlyForPrefix(limit)];
+  return { fields, element: h("div", {}, toggle.element, limits) };
 }

@@ -8,6 +8,8 @@ import { editor, forgetUnsaved, guardTyping } from "./editor.js";
 import { textField } from "./fields.js";
 import { form, submitButton } from "./form.js";
 import { count, moment } from "./format.js";
+import { implicationsCard } from "./implications.js";
+import { apiLink } from "./links.js";
 import { pagedList } from "./list.js";
 import { scopeMarks, statusMark } from "./marks.js";
 import { scopeFields } from "./scope-fields.js";
@@ -17,7 +19,8 @@ import { ApiError, session } from "./session.js";
 
 const backLink = () => link("All scopes", "scopes", {}, "back");
 
-export function newScopeView() {
+/** @param {URLSearchParams} parameters */
+export function newScopeView(parameters) {
   const name = textField({
     name: "name",
     label: "Name",
@@ -26,7 +29,7 @@ export function newScopeView() {
     hint: "Case-sensitive, with no spaces. It can never be changed.",
   });
   name.control.autofocus = true;
-  const { fields, layout } = scopeFields({});
+  const { fields, layout } = scopeFields({ audiences: parameters.getAll("audience") });
   const creation = form({
     fields: [name, ...fields],
     layout: [name.element, ...layout],
@@ -46,7 +49,7 @@ export function newScopeView() {
 export async function scopeView(parameters) {
   const scope = await loadScope(parameters.get("name") ?? "");
   const { id, name } = scope;
-  const top = h("div");
+  const [top, apis] = [h("div"), h("div")];
   const actions = [
     link("History", "audit", { scope: name }, "button"),
     session.mayWrite && button("Delete", () => deleteScope(scope), { class: "danger" }),
@@ -56,8 +59,10 @@ export async function scopeView(parameters) {
     const below = [...scopeMarks(now), `Changed ${moment(now.meta.lastModified)}`];
     const heading = pageHeading({ title: name, above: backLink(), below, actions });
     fill(top, heading, warningList(now.meta.warnings));
+    fill(apis, apisCard(now));
   }
   showTop(scope);
+  const implications = implicationsCard(name);
 
   const definition = editor({
     noun: "scope",
@@ -69,7 +74,10 @@ export async function scopeView(parameters) {
       const input = { id, fields, expected_version };
       return (await mutate("updateDatabaseScopeById", input, `scope { ${SCOPE} }`)).scope;
     },
-    onChange: showTop,
+    onChange(now) {
+      showTop(now);
+      implications.refresh();
+    },
   });
 
   const holders = pagedList({
@@ -80,13 +88,13 @@ export async function scopeView(parameters) {
       link(client.client_id, "client", { id: client.client_id }, "code"),
       statusMark(client),
     ],
-    empty: "No database client has it. Assign it on a client's page.",
+    empty: "No database client lists it. Assign it on a client's page.",
     size: 10,
   });
   holders.show(clientsWith(scope));
 
-  const cards = [card("Definition", definition.element), card("Clients", holders.element)];
-  return [top, h("div", { class: "columns" }, cards)];
+  const side = h("div", {}, apis, implications.element, card("Clients", holders.element));
+  return [top, h("div", { class: "columns" }, card("Definition", definition.element), side)];
 }
 
 /** @param {URLSearchParams} parameters */
@@ -103,7 +111,16 @@ export function configuredScopeView(parameters) {
         h("fieldset", { disabled: true }, scopeFields(scope).layout),
       ];
   const heading = pageHeading({ title: name, above: backLink(), below });
-  return [h("div", { class: "narrow" }, heading, card("Definition", content))];
+  const definition = card("Definition", content);
+  if (isBuiltIn) return [h("div", { class: "narrow" }, heading, definition)];
+  const side = h("div", {}, apisCard(scope), implicationsCard(name).element);
+  return [heading, h("div", { class: "columns" }, definition, side)];
+}
+
+/** @param {import("./catalog.js").Definition} scope */
+function apisCard({ audiences = [] }) {
+  const items = audiences.map((audience) => h("li", {}, apiLink(audience)));
+  return items.length > 0 && card("Its APIs", h("ul", { class: "chips" }, items));
 }
 
 /** @param {Scope} scope */
@@ -116,10 +133,13 @@ async function deleteScope(scope) {
   const effect = scope.overridden
     ? "No client will lose it: the configured scope of this name stays."
     : `${losers ? count(losers, "database client") : "No database client"} will lose it.`;
+  const indirect =
+    !scope.overridden &&
+    h("p", {}, "Access that clients have by implication, to it or through it, ends too.");
   let isRetired = false;
   const isDeleted = await ask({
     title: `Delete “${scope.name}”?`,
-    content: [h("p", {}, h("strong", {}, effect)), quiet("This cannot be undone.")],
+    content: [h("p", {}, h("strong", {}, effect)), indirect, quiet("This cannot be undone.")],
     verb: "Delete scope",
     async action() {
       isRetired = (await mutate("deleteDatabaseScopeById", { id: scope.id }, "retired")).retired;

@@ -1,13 +1,16 @@
 // The list of scopes.
 
 import { link, remember } from "./address.js";
-import { fixedScopes, inMemory, scopesStartingWith } from "./catalog.js";
-import { h, pageHeading, quiet } from "./dom.js";
+import { fixedScopes, inMemory, loadApiNames, storedScopes } from "./catalog.js";
+import { fill, h, notify, pageHeading, quiet } from "./dom.js";
+import { apiLink } from "./links.js";
 import { pagedList } from "./list.js";
 import { scopeMarks } from "./marks.js";
 import { retiredNames } from "./retired-names.js";
 import { searchBox } from "./search.js";
 import { session } from "./session.js";
+
+const MAX_APIS_SHOWN = 2;
 
 /** @param {URLSearchParams} parameters */
 export function scopesView(parameters) {
@@ -22,17 +25,23 @@ export function scopesView(parameters) {
     fixed.element,
   );
 
-  /** @param {string} prefix */
-  function search(prefix) {
-    remember("scopes", { prefix });
-    stored.show(scopesStartingWith(prefix));
+  const filter = {
+    prefix: parameters.get("prefix") ?? "",
+    audience: parameters.get("audience") ?? "",
+  };
+  /** @param {Partial<typeof filter>} change */
+  function search(change) {
+    const { prefix, audience } = Object.assign(filter, change);
+    remember("scopes", filter);
+    stored.show(storedScopes(filter));
     retired.show(prefix);
-    const matches = fixedScopes(prefix);
+    // A retired name belongs to no API.
+    retired.element.classList.toggle("filtered-out", audience !== "");
+    const matches = fixedScopes(prefix).filter((s) => !audience || s.audiences?.includes(audience));
     fixedSection.hidden = matches.length === 0;
     fixed.show(inMemory(matches));
   }
-  const prefix = parameters.get("prefix") ?? "";
-  search(prefix);
+  search({});
 
   return [
     pageHeading({
@@ -40,11 +49,46 @@ export function scopesView(parameters) {
       below: "What clients can ask for. A change holds at once, with no restart.",
       actions: session.mayWrite && link("New scope", "new-scope", {}, "button primary"),
     }),
-    searchBox("Search by prefix", prefix, search),
+    h(
+      "div",
+      { class: "filters" },
+      searchBox("Search by prefix", filter.prefix, (prefix) => search({ prefix })),
+      apiFilter(filter.audience, (audience) => search({ audience })),
+    ),
     stored.element,
     retired.element,
     fixedSection,
   ];
+}
+
+/** @param {string} initial @param {(audience: string) => void} choose */
+function apiFilter(initial, choose) {
+  const select = h("select", { "aria-label": "Filter by API" });
+  select.addEventListener("change", () => choose(select.value));
+  /** @param {Awaited<ReturnType<typeof loadApiNames>>} apis @param {string} chosen */
+  function offer(apis, chosen) {
+    const isKnown = !chosen || apis.some((api) => api.audience === chosen);
+    const options = (isKnown ? apis : [{ audience: chosen, name: null }, ...apis]).map(
+      ({ audience, name }) =>
+        h("option", { value: audience }, name ? `${name} (${audience})` : audience),
+    );
+    fill(select, h("option", { value: "" }, "All APIs"), options);
+    select.value = chosen;
+  }
+  offer([], initial);
+  loadApiNames().then(
+    (apis) => offer(apis, select.value),
+    (error) => notify(`The APIs could not be listed: ${error.message}.`),
+  );
+  return select;
+}
+
+/** @param {string[]} audiences */
+function apisCell(audiences) {
+  if (audiences.length === 0) return quiet("Any API");
+  const rest = audiences.length - MAX_APIS_SHOWN;
+  const links = audiences.slice(0, MAX_APIS_SHOWN).map((audience) => h("p", {}, apiLink(audience)));
+  return [...links, rest > 0 && quiet(`and ${rest} more`)];
 }
 
 /** @param {string} label @param {string} view where a row leads */
@@ -52,10 +96,11 @@ function scopeList(label, view) {
   const list = pagedList({
     label,
     noun: "scope",
-    headings: ["Name", "Description", "Marks"],
+    headings: ["Name", "Description", "APIs", "Marks"],
     cells: (/** @type {import("./catalog.js").Definition} */ scope) => [
       link(scope.name, view, { name: scope.name }, "code"),
       h("span", { class: "clipped" }, scope.description),
+      scope.audiences && apisCell(scope.audiences),
       h("span", { class: "marks" }, scopeMarks(scope)),
     ],
     empty: "No scope in the database matches. Names are case-sensitive.",

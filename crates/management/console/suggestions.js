@@ -1,6 +1,13 @@
 // What the comboboxes offer.
 
-import { clientsMatching, configuration, fixedScopes, scopesStartingWith } from "./catalog.js";
+import {
+  apiMatches,
+  clientsMatching,
+  configuration,
+  fixedScopes,
+  loadApiNames,
+  storedScopes,
+} from "./catalog.js";
 
 const LIMIT = 10;
 
@@ -8,12 +15,26 @@ const LIMIT = 10;
 export async function scopeSuggestions(prefix, taken) {
   // Enough rows that some are left when the first ones are all taken.
   const wanted = LIMIT + taken.filter((name) => name.startsWith(prefix)).length;
-  const { rows } = await scopesStartingWith(prefix).page(Math.min(wanted, 1000));
+  const source = storedScopes({ prefix }, "name description overridden");
+  const { rows } = await source.page(Math.min(wanted, 1000));
   return [...fixedScopes(prefix), ...rows.filter((scope) => !scope.overridden)]
     .filter(({ name }) => !taken.includes(name))
     .sort((a, b) => (a.name < b.name ? -1 : 1))
     .slice(0, LIMIT)
     .map((scope) => ({ value: scope.name, detail: scope.description }));
+}
+
+/** @returns {(text: string, taken: string[]) => Promise<import("./search.js").Suggestion[]>} */
+export function apiSuggestions() {
+  /** Loaded once for each field. @type {Awaited<ReturnType<typeof loadApiNames>> | undefined} */
+  let apis;
+  return async (text, taken) => {
+    apis ??= await loadApiNames();
+    return apis
+      .filter((api) => apiMatches(api, text) && !taken.includes(api.audience))
+      .slice(0, LIMIT)
+      .map((api) => ({ value: api.audience, detail: api.name }));
+  };
 }
 
 /** @param {string} text */

@@ -16,6 +16,9 @@ macro_rules! files {
 
 const FILES: &[(&str, &str)] = files![
     "address.js",
+    "api-fields.js",
+    "api.js",
+    "apis.js",
     "audit.js",
     "catalog.js",
     "client-fields.js",
@@ -32,10 +35,13 @@ const FILES: &[(&str, &str)] = files![
     "form.js",
     "format.js",
     "icon.svg",
+    "implications.js",
     "index.html",
+    "links.js",
     "list.js",
     "main.js",
     "marks.js",
+    "names-field.js",
     "page.css",
     "registrations.js",
     "retired-names.js",

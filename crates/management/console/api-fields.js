@@ -1,0 +1,71 @@
+// The settings of an API.
+
+import { checkField, durationField, paragraphField, selectField, textField } from "./fields.js";
+import { sideBySide } from "./form.js";
+import { namesField } from "./names-field.js";
+import { clientSuggestions } from "./suggestions.js";
+
+/** @param {string[]} values @returns {[string, string][]} */
+const orDefault = (values) => ["", ...values].map((value) => [value, value || "Server's setting"]);
+
+/** @param {import("./form.js").Values} api */
+export function apiFields(api) {
+  const name = textField({
+    name: "name",
+    label: "Name",
+    hint: "Users read this on the consent page. Without it, they read the audience.",
+  });
+  const description = paragraphField({
+    name: "description",
+    label: "Description",
+    hint: "Also on the consent page.",
+  });
+  const tokens = [
+    durationField({
+      name: "access_token_ttl",
+      label: "Token lifetime",
+      placeholder: "No limit of its own",
+      hint: "No token for it lives longer.",
+    }),
+    selectField(
+      {
+        name: "signing_algorithm",
+        label: "Signing algorithm",
+        hint: "The server needs such a key.",
+      },
+      orDefault(["ES256", "RS256", "EdDSA"]),
+    ),
+    selectField(
+      { name: "token_type", label: "Token type", hint: "The typ that its verifier accepts." },
+      orDefault(["at+jwt", "JWT"]),
+    ),
+  ];
+  const clients = namesField(
+    {
+      name: "clients",
+      label: "Own clients",
+      placeholder: "Add a client",
+      hint: "If there are any, only they and a token's own client can introspect its tokens.",
+    },
+    {
+      find: async (text, taken) =>
+        (await clientSuggestions(text)).filter(({ value }) => !taken.includes(value)),
+    },
+  );
+  const ephemeral = checkField({
+    name: "allowed_in_ephemeral_client",
+    label: "Ephemeral clients",
+    hint: "Clients known only by URL may use it, if they may use database scopes.",
+  });
+
+  const fields = [name, description, ...tokens, clients, ephemeral];
+  for (const field of fields) field.set(api[field.name]);
+  const layout = [
+    name.element,
+    description.element,
+    sideBySide(...tokens),
+    clients.element,
+    ephemeral.element,
+  ];
+  return { fields, layout };
+}
