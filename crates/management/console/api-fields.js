@@ -48,6 +48,8 @@ export function apiFields(api) {
       hint: "If there are any, only they and a token's own client can introspect its tokens.",
     },
     {
+      // All that an API can have, since no other part of its page lists them.
+      maxShown: 256,
       find: async (text, taken) =>
         (await clientSuggestions(text)).filter(({ value }) => !taken.includes(value)),
     },

@@ -4,16 +4,15 @@ import { button, fill, h, quiet } from "./dom.js";
 import { textField } from "./fields.js";
 import { suggest } from "./search.js";
 
-const MAX_SHOWN = 24;
-
 /**
  * @param {import("./fields.js").Label} label
  * @param {object} options
  * @param {(text: string, taken: string[]) => Promise<import("./search.js").Suggestion[]>} options.find
  * @param {boolean} [options.splits] whether typed or pasted text is cut at its spaces
+ * @param {number} [options.maxShown] a longer list is searched by typing
  * @returns {import("./fields.js").Field}
  */
-export function namesField(label, { find, splits = false }) {
+export function namesField(label, { find, splits = false, maxShown = 24 }) {
   const field = textField(label);
   const { control } = field;
   control.enterKeyHint = "enter";
@@ -44,17 +43,19 @@ export function namesField(label, { find, splits = false }) {
   }
 
   function draw() {
-    const isLong = names.length > MAX_SHOWN;
+    const isLong = names.length > maxShown;
     const text = isLong ? control.value.trim() : "";
     // The end of a long list is where a name that was just added is.
-    const shown = names.filter((name) => name.includes(text)).slice(-MAX_SHOWN);
+    const shown = names.filter((name) => name.includes(text)).slice(-maxShown);
     const list = h(
       "ul",
       { class: "chips", "aria-label": `Chosen: ${label.label}` },
       shown.map(chip),
     );
     const share = `Showing ${shown.length} of ${names.length.toLocaleString("en")}. Type to find one.`;
-    fill(chosen, shown.length > 0 && list, isLong && quiet(share));
+    chosen.classList.toggle("long", isLong);
+    fill(chosen, (isLong || shown.length > 0) && list, isLong && quiet(share));
+    list.scrollTop = list.scrollHeight;
   }
 
   /** @param {string[] | null | undefined} values */
