@@ -144,7 +144,7 @@ test("only the settings that were changed are sent", async (t) => {
   const sent = page.waitForRequest((request) => request.postData()?.includes("mutation"));
   await press(page, "Save changes");
   assert.deepEqual((await sent).postDataJSON().variables.input.fields, {
-    refresh_token: { refresh_token_ttl: 86_400, refresh_token_max_rolling_lifetime: null },
+    refresh_token: { refresh_token_ttl: 86_400 },
   });
   await notice(page, "Saved.");
 });
