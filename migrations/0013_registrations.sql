@@ -9,7 +9,7 @@ CREATE TABLE registrations (
     metadata text NOT NULL,
     secret_hash text,
     created bigint NOT NULL,
-    -- When a user last agreed to a request of it.
+    -- When it last redeemed a code.
     last_grant_at bigint
 );
 CREATE INDEX unused_registrations ON registrations (number) WHERE last_grant_at IS NULL;
@@ -22,6 +22,6 @@ BEGIN
     UPDATE registrations SET last_grant_at = scopemint_now() WHERE client_id = NEW.client_id;
     RETURN NULL;
 END $$;
-CREATE TRIGGER registration_used AFTER INSERT ON grants
+CREATE TRIGGER registration_used AFTER UPDATE OF started_at ON grants
     FOR EACH ROW WHEN (starts_with(NEW.client_id, 'self-'))
     EXECUTE FUNCTION scopemint_registration_used();

@@ -86,6 +86,15 @@ impl Documents {
         Ok(self.cache.fetch(id, parse).await?)
     }
 
+    /// For the `jwks_uri` of the ephemeral client `id`.
+    #[doc(hidden)]
+    pub fn keys_of(&self, id: &str) -> &RemoteKeys {
+        match &self.registrations {
+            Some(registrations) if is_registration_id(id) => &registrations.keys,
+            _ => &self.keys,
+        }
+    }
+
     /// For a document's `jwks_uri`, behind the same guard as the document.
     pub fn keys(&self) -> &RemoteKeys {
         &self.keys

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use scopemint_directory::LookupError;
+use scopemint_remote::RemoteKeys;
 use scopemint_resolver::validation::{Invalid, check_redirect_uri, is_loopback, quote};
 use scopemint_resolver::{
     Client, ClientKind, GrantType, KnownClient, SecretHash, Unavailable, Verifier,
@@ -19,6 +20,21 @@ use crate::document::Document;
 
 const MAX_REDIRECT_URIS: usize = 32;
 const SECRET_METHODS: [&str; 2] = ["client_secret_basic", "client_secret_post"];
+/// Schemes that start so hand a web address to a browser, and would get around the lists of hosts.
+const BROWSERS: [&str; 12] = [
+    "googlechrome",
+    "chrome",
+    "microsoft-edge",
+    "firefox",
+    "opera",
+    "brave",
+    "safari",
+    "x-safari",
+    "duckduckgo",
+    "vivaldi",
+    "samsunginternet",
+    "intent",
+];
 const NAMELESS: &str = "An application";
 
 /// The `[registration]` table.
@@ -54,10 +70,17 @@ pub struct Registrations {
     shared: EphemeralConfig,
     allowed: HostPatterns,
     denied: HostPatterns,
+    /// With a fetcher of their own, so that strangers cannot fill the queue of admitted hosts.
+    pub(crate) keys: RemoteKeys,
 }
 
 impl Registrations {
-    pub fn new(config: &RegistrationConfig, shared: &EphemeralConfig, store: Arc<Store>) -> Self {
+    pub fn new(
+        config: &RegistrationConfig,
+        shared: &EphemeralConfig,
+        store: Arc<Store>,
+        keys: RemoteKeys,
+    ) -> Self {
         let mut shared = shared.clone();
         shared.grant_types.retain(|grant_type| {
             matches!(
@@ -67,6 +90,7 @@ impl Registrations {
         });
         Self {
             store,
+            keys,
             allowed: HostPatterns::new(&config.allowed_redirect_hosts),
             denied: HostPatterns::new(&shared.denied_hosts),
             shared,
@@ -122,7 +146,11 @@ impl Registrations {
         let (client, _) = self
             .read(id, &metadata, row.secret_hash.map(SecretHash))
             .map_err(|_| LookupError::Unknown)?;
-        Ok(KnownClient::new(client))
+        // Its grants do not say which URI they went to, so one that is refused by now stops them all.
+        match metadata["redirect_uris"] == json!(client.redirect_uris) {
+            true => Ok(KnownClient::new(client)),
+            false => Err(LookupError::Unknown),
+        }
     }
 
     /// The client and its authentication method. Unknown members are ignored (§2), and so is
@@ -198,6 +226,12 @@ impl Registrations {
 
     fn check_host(&self, uri: &str) -> Result<(), String> {
         let url = Url::parse(uri).map_err(|error| error.to_string())?;
+        if !matches!(url.scheme(), "http" | "https") && opens_a_browser(&url) {
+            return Err(format!(
+                "{} leads to a browser, and not to an application",
+                quote(uri)
+            ));
+        }
         let host = url.host_str().unwrap_or("");
         let is_local = url.scheme() != "https" || is_loopback(&url);
         match is_local || (self.allowed.matches(host) && !self.denied.matches(host)) {
@@ -208,6 +242,14 @@ impl Registrations {
             )),
         }
     }
+}
+
+fn opens_a_browser(url: &Url) -> bool {
+    let text = url.as_str().to_ascii_lowercase();
+    BROWSERS.iter().any(|name| text.starts_with(name))
+        || ["http:", "https:", "http%3a", "https%3a"]
+            .iter()
+            .any(|inner| text.contains(inner))
 }
 
 /// Whether `id` could be that of a registration.

@@ -75,7 +75,7 @@ async fn check_signature<'a>(
     now: u64,
 ) -> Result<(&'a Verifier, Claims), Refusal> {
     let remote_keys = match server.directory.documents() {
-        Some(documents) if client.kind == ClientKind::Ephemeral => documents.keys(),
+        Some(documents) if client.kind == ClientKind::Ephemeral => documents.keys_of(&client.id),
         _ => &server.client_keys,
     };
     let mut refusal = Refusal::WrongMethod;

@@ -1,13 +1,13 @@
 //! What the endpoints share.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use prometheus::Registry;
 use scopemint_directory::LookupError;
 use scopemint_ephemeral::{Directory, Registrations};
 use scopemint_remote::{Failure, RemoteKeys};
 use scopemint_resolver::validation::is_url;
-use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver};
+use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver, Unavailable};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SecretChecker};
 
@@ -41,6 +41,7 @@ pub struct OAuth {
     pub(crate) settings: Settings,
     pub(crate) metrics: Metrics,
     pub(crate) published: Published,
+    this: Weak<Self>,
 }
 
 impl OAuth {
@@ -51,9 +52,11 @@ impl OAuth {
         settings: Settings,
         registry: &Registry,
     ) -> prometheus::Result<Arc<Self>> {
-        Ok(Arc::new(Self {
+        let metrics = Metrics::register(registry)?;
+        Ok(Arc::new_cyclic(|this| Self {
+            this: Weak::clone(this),
             published: Published::new(&parts.issuer),
-            metrics: Metrics::register(registry)?,
+            metrics,
             issuer: parts.issuer,
             resolver: parts.resolver,
             directory: parts.directory,
@@ -68,6 +71,13 @@ impl OAuth {
 
     pub fn sign_in(&self) -> Option<&SignIn> {
         self.sign_in.as_ref()
+    }
+
+    /// For work that must go on when its request is dropped.
+    pub(crate) fn shared(&self) -> Result<Arc<Self>, Unavailable> {
+        self.this
+            .upgrade()
+            .ok_or_else(|| Unavailable("the server is stopping".into()))
     }
 
     pub(crate) fn registrations(&self) -> Option<&Registrations> {

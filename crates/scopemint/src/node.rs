@@ -50,7 +50,7 @@ fn build_catalog(
         None => Arc::new(MemoryCatalog::default()),
     };
     let resolver = Arc::new(config.resolver(stored, registry, faults));
-    let registrations = config.registrations(store.as_ref(), faults);
+    let registrations = config.registrations(store.as_ref(), clock, fetches, faults);
     let documents = config.documents(clock, fetches, faults);
     let documents = documents.map(|documents| documents.with_registrations(registrations));
     let mut issuance = Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl);

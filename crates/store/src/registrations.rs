@@ -9,7 +9,9 @@ use crate::{Edit, Store, StoreError};
 /// A registration that never got a grant lasts until so many later ones have come, or for a day.
 const MAX_UNUSED: u64 = 20_000;
 const UNUSED_LIFETIME: u64 = 86_400;
-/// One that was used lasts this long after its last grant began, and while any grant lives.
+/// One that was used lasts while any grant lives. After that, it lasts while it is among so many
+/// most recently used ones, and for a year after its last grant began.
+const MAX_USED: u64 = 100_000;
 const USED_LIFETIME: u64 = 365 * 86_400;
 /// No user is signing in to it, and none holds a grant of it.
 const IDLE: &str = "NOT EXISTS (SELECT FROM flows WHERE client_id = registrations.client_id)
@@ -103,13 +105,20 @@ impl Edit<'_> {
 }
 
 /// The conditions under which the sweeper deletes a registration. `$1` is the time.
-pub(crate) fn expiries() -> [String; 2] {
+pub(crate) fn expiries() -> [String; 3] {
+    // Anybody can keep a flow open for ever, so past its lifetime only a signed-in user counts.
+    let abandoned = IDLE.replacen("WHERE", "WHERE subject IS NOT NULL AND", 1);
     [
+        format!("last_grant_at IS NULL AND created < $1 - {UNUSED_LIFETIME} AND {abandoned}"),
         format!(
-            "last_grant_at IS NULL AND (created < $1 - {UNUSED_LIFETIME}
-                OR number <= (SELECT max(number) FROM registrations) - {MAX_UNUSED}) AND {IDLE}"
+            "last_grant_at IS NULL
+             AND number <= (SELECT max(number) FROM registrations) - {MAX_UNUSED} AND {IDLE}"
         ),
-        format!("last_grant_at < $1 - {USED_LIFETIME} AND {IDLE}"),
+        format!(
+            "last_grant_at < greatest($1 - {USED_LIFETIME}, (
+                SELECT last_grant_at FROM registrations WHERE last_grant_at IS NOT NULL
+                ORDER BY last_grant_at DESC OFFSET {MAX_USED} LIMIT 1)) AND {abandoned}"
+        ),
     ]
 }
 

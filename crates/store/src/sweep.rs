@@ -63,7 +63,7 @@ impl Store {
             let (delete, table) = ("DELETE FROM registrations", "registrations");
             swept += self.in_batches(delete, table, &condition, expired).await?;
         }
-        let clear = "UPDATE refresh_tokens SET successor_salt = NULL";
+        let clear = "UPDATE refresh_tokens SET successor_salt = NULL, sealed_key = NULL";
         let salted = "successor_salt IS NOT NULL AND used_at < $1";
         let past_grace = expired.saturating_sub(retention.refresh_grace);
         swept += self

@@ -28,7 +28,7 @@ struct Registration {
     /// Epoch seconds.
     #[serde(skip)]
     created: Option<Long>,
-    /// When a user last agreed to a request of it, in epoch seconds. Null if none has.
+    /// When it last redeemed a code, in epoch seconds. Null if it never has.
     #[serde(skip)]
     last_grant_at: Option<Long>,
 }

@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
+use scopemint_resolver::User;
 use scopemint_store::Grant;
 use scopemint_tokens::digest;
 
+use super::SignIn;
 use super::custody::Session;
-use super::{SignIn, Upstream};
 use crate::OAuth;
 use crate::refusal::Refusal;
 
@@ -44,7 +45,14 @@ pub(crate) async fn if_due(
         };
         let now = server.clock.now();
         if server.store.lease_recheck(grant, now, now + LEASE).await? {
-            return ask(server, upstream, grant, session, &key).await;
+            // A task of its own: if the client hangs up after the provider has replaced its token,
+            // the new one must still be stored.
+            let (server, leased) = (server.shared()?, grant.clone());
+            let asking = tokio::spawn(async move { ask(&server, &leased, session, &key).await });
+            grant.user = asking
+                .await
+                .map_err(|error| Refusal::UpstreamUnavailable(error.to_string()))??;
+            return Ok(());
         }
         if began.elapsed() > PATIENCE {
             return Err(Refusal::UpstreamUnavailable(
@@ -63,11 +71,13 @@ pub(crate) async fn if_due(
 
 async fn ask(
     server: &OAuth,
-    upstream: &Upstream,
-    grant: &mut Grant,
+    grant: &Grant,
     mut session: Session,
     key: &str,
-) -> Result<(), Refusal> {
+) -> Result<User, Refusal> {
+    let Some(SignIn::Oidc(upstream)) = &server.sign_in else {
+        return Err(GONE);
+    };
     let outcome = match upstream.user_again(&grant.user, &mut session).await {
         Ok(Some(user)) => Ok(user),
         Ok(None) => return Err(end(server, grant, "user_refused").await),
@@ -83,8 +93,7 @@ async fn ask(
     if !server.store.finish_recheck(grant, &sealed, fresh).await? {
         return Err(GONE);
     }
-    grant.user = outcome?;
-    Ok(())
+    outcome
 }
 
 async fn end(server: &OAuth, grant: &Grant, label: &'static str) -> Refusal {

@@ -238,7 +238,8 @@ impl Upstream {
         let mut user = match &tokens.id_token {
             Some(id_token) => match self.verify(&provider, id_token, None, None).await {
                 Ok((user, subject))
-                    if subject == session.subject && user.subject() == earlier.subject() =>
+                    // OpenID Connect Core §12.2. With several tenants, `tid` tells the issuers apart.
+                    if subject == session.subject && ["sub", "iss", "tid"].iter().all(|name| user.0.get(*name) == earlier.0.get(*name)) =>
                 {
                     user
                 }

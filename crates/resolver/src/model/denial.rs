@@ -54,6 +54,10 @@ pub enum Denial {
         "the resources need tokens of different algorithms or types; send one resource at a time"
     )]
     MixedFormats,
+    #[error(
+        "this client's id is the audience of an API that takes the type JWT, so its ID tokens would pass there as access tokens; leave out openid, or use another client"
+    )]
+    IdTokenForApi,
     #[error("no token can be made for the API {}: {cause}", quote(.audience))]
     UnusableApi { audience: String, cause: String },
     #[error("the suffix of the scope '{0}' is not of the form that its prefix takes")]
@@ -79,6 +83,7 @@ impl Denial {
             | Self::MissingRequired(_)
             | Self::TooLarge(_)
             | Self::NoSharedAudience
+            | Self::IdTokenForApi
             | Self::OtherAudience(_)
             | Self::BadSuffix(_)
             | Self::TooManyValues { .. }
@@ -118,6 +123,7 @@ impl Denial {
             Self::NoSharedAudience => "no_shared_audience",
             Self::OtherAudience(_) => "scope_of_other_api",
             Self::MixedFormats => "mixed_token_formats",
+            Self::IdTokenForApi => "id_token_for_api",
             Self::UnusableApi { .. } => "api_unusable",
             Self::BadSuffix(_) => "suffix_not_allowed",
             Self::TooManyValues { .. } => "too_many_values",

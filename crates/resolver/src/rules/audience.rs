@@ -4,8 +4,8 @@ use crate::model::built_in::{MANAGEMENT_PREFIX, is_built_in};
 use crate::model::decision::shorter;
 use crate::validation::token_format;
 use crate::{
-    Apis, AudienceChoice, ClientKind, Denial, Reason, Request, Settings, Target, TokenFormat,
-    Verdict, find_audience,
+    Apis, AudienceChoice, ClientKind, Denial, OPENID, Reason, Request, Settings, Target,
+    TokenFormat, TokenType, Verdict, find_audience,
 };
 
 pub(crate) struct Audiences<'a> {
@@ -38,7 +38,23 @@ impl<'a> Audiences<'a> {
         if choice != AudienceChoice::Management {
             self.obey_apis(&mut target)?;
         }
+        if request.stage.has_user() {
+            self.keep_id_tokens_apart(verdicts)?;
+        }
         Ok(target)
+    }
+
+    /// An ID token's `aud` is its client's id, and its type is `JWT`.
+    fn keep_id_tokens_apart(&self, verdicts: &[Verdict]) -> Result<(), Denial> {
+        let token_type = self.apis.find(&self.request.client.id).map(|api| {
+            let own = api.token_type.as_deref().and_then(TokenType::parse);
+            own.unwrap_or(self.settings.access_token_type)
+        });
+        let is_openid = |verdict: &Verdict| verdict.is_issued() && verdict.value == OPENID;
+        match token_type == Some(TokenType::Jwt) && verdicts.iter().any(is_openid) {
+            true => Err(Denial::IdTokenForApi),
+            false => Ok(()),
+        }
     }
 
     /// Every audience at which a grant of these values can be used.

@@ -93,16 +93,7 @@ impl Config {
             let hint = "no grant here can be used: list client_credentials, or authorization_code with a [sign_in]";
             faults.add("ephemeral_clients.grant_types", hint);
         }
-        let reach = if config.allow_loopback {
-            Reach::PublicAndLoopback
-        } else {
-            Reach::Public
-        };
-        let timeout = Duration::from_millis(config.timeout_ms.into());
-        let fetcher = faults.check(
-            "ephemeral_clients.ca_file",
-            self.fetcher(reach, &config.ca_file, timeout),
-        )?;
+        let fetcher = faults.check("ephemeral_clients.ca_file", self.guarded_fetcher(config))?;
         let upstream = self
             .keys
             .sign_in
@@ -124,6 +115,8 @@ impl Config {
     pub(crate) fn registrations(
         &self,
         store: Option<&Arc<Store>>,
+        clock: &Arc<dyn Clock>,
+        metrics: &FetchMetrics,
         faults: &mut Faults<'_>,
     ) -> Option<Registrations> {
         let config = self.keys.registration.as_ref()?;
@@ -135,7 +128,27 @@ impl Config {
         let shared = self.keys.ephemeral_clients.as_ref().filter(has_code_flow);
         let hint = "needs a [sign_in], and [ephemeral_clients] with authorization_code, which says what such clients get";
         let shared = faults.check("registration", shared.ok_or(hint))?;
-        Some(Registrations::new(config, shared, Arc::clone(store?)))
+        let fetcher = self.guarded_fetcher(shared).ok()?;
+        let keys = RemoteKeys::new(
+            fetcher,
+            shared.cache_policy(),
+            Arc::clone(clock),
+            metrics.clone(),
+        );
+        Some(Registrations::new(config, shared, Arc::clone(store?), keys))
+    }
+
+    /// For the URLs that ephemeral clients choose.
+    fn guarded_fetcher(&self, config: &EphemeralConfig) -> Result<Arc<Fetcher>, String> {
+        let reach = match config.allow_loopback {
+            true => Reach::PublicAndLoopback,
+            false => Reach::Public,
+        };
+        self.fetcher(
+            reach,
+            &config.ca_file,
+            Duration::from_millis(config.timeout_ms.into()),
+        )
     }
 
     /// For the `jwks_uri` of configured and database clients.

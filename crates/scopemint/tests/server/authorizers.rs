@@ -249,7 +249,9 @@ async fn the_documented_recipes_work() {
         "access_denied"
     );
     assert_eq!(
-        node.token(&client, "tenant:acme payment:42").await.outcome(),
+        node.token(&client, "tenant:acme payment:42")
+            .await
+            .outcome(),
         "tenant:acme payment:42 for 120"
     );
     for scope in ["tenant:acme payment:x", "tenant:acme payment:1 payment:2"] {

@@ -123,7 +123,10 @@ async fn the_readme_walk_through_gets_a_token_and_its_data_survives_any_ending()
         "invoice:42"
     );
     assert_eq!(answer["expires_in"], 90);
-    assert_eq!(jwt_part(&text(&answer["access_token"]), 1)["aud"], "https://billing.example");
+    assert_eq!(
+        jwt_part(&text(&answer["access_token"]), 1)["aud"],
+        "https://billing.example"
+    );
 
     for kills_postgres_too in [false, true] {
         let (postgres, port) = home.postgres();

@@ -93,6 +93,14 @@ async fn bad_metadata_gets_the_rfcs_error_and_stores_nothing() {
         (json!({"redirect_uris": ["http://app.example.com/"]}), uri),
         (json!({"redirect_uris": ["https://bad.example.com/"]}), uri),
         (json!({"redirect_uris": ["javascript:alert(1)"]}), uri),
+        (
+            json!({"redirect_uris": ["googlechromes://elsewhere.test/"]}),
+            uri,
+        ),
+        (
+            json!({"redirect_uris": ["opener:https://elsewhere.test/"]}),
+            uri,
+        ),
         (json!({"redirect_uris": vec![CALLBACK; 33]}), uri),
         (json!({"grant_types": ["client_credentials"]}), other),
         (json!({"response_types": ["token"]}), other),
@@ -186,6 +194,22 @@ async fn deleting_one_or_turning_registration_off_stops_it_on_every_node() {
         node.list("registrations", "client_name").await,
         json!(["CLI"])
     );
+
+    let both = registered(
+        &node,
+        json!({"redirect_uris": [CALLBACK, "http://127.0.0.1/"]}),
+    )
+    .await;
+    node.site
+        .configure(&CONFIG.replace("bad.example.com", "app.example.com"));
+    let page = Browser::default()
+        .authorize(
+            &node.site.node().await,
+            &both.0,
+            json!({"redirect_uri": "http://127.0.0.1/"}),
+        )
+        .await;
+    assert_contains(page.body, "unknown here");
 
     node.site.configure(DEVELOPMENT);
     let off = node.site.node().await;

@@ -341,3 +341,23 @@ async fn policy_sees_the_settled_audiences() {
         "order for 300"
     );
 }
+
+#[tokio::test]
+async fn no_id_token_looks_like_an_access_token_of_an_api() {
+    let node = Node::start(DEVELOPMENT).await;
+    node.api(json!({"audience": "orders"})).await;
+    let client = node
+        .client(web_client(
+            json!({"client_id": "orders", "scopes": ["openid"]}),
+        ))
+        .await;
+    let tokens = node.grant(&client, "openid").await;
+    node.edit_api("orders", json!({"token_type": "JWT"}))
+        .await
+        .data();
+    node.refuses(
+        "400 invalid_scope id_token_for_api",
+        node.refresh(&client, &tokens, ""),
+    )
+    .await;
+}
