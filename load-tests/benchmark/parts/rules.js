@@ -19,7 +19,7 @@ const RULES = `
     SELECT 'parts-' || lpad(n::text, 7, '0') FROM generate_series(0, ${GROUP_SIZE - 1}) n;
   INSERT INTO scopes (name, implies)
     SELECT 'group', array_agg(name) FROM scopes WHERE name LIKE 'parts-%';
-  UPDATE scopes SET suffix_pattern = '[0-9A-Z]{1,12}' WHERE name = '${PREFIX}';
+  UPDATE scopes SET suffix_pattern = '[0-9a-fN]{1,12}' WHERE name = '${PREFIX}';
   UPDATE clients SET scopes = scopes || 'group'::text || ARRAY(
     SELECT replace(s, 'scope-', 'bound-') FROM unnest(scopes) s WHERE s LIKE 'scope-%');
   VACUUM ANALYZE;`;
