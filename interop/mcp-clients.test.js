@@ -82,9 +82,13 @@ test("the authorization scenarios of @modelcontextprotocol/conformance pass", as
   const answer = await fetch(`${server.issuer}/oauth/register`, {
     method: "POST",
     headers: { "content-type": "application/json" },
-    body: JSON.stringify({ redirect_uris: [`http://127.0.0.1:${port}/callback`] }),
+    // The suite sends no secret to a server that also takes public clients.
+    body: JSON.stringify({
+      redirect_uris: [`http://127.0.0.1:${port}/callback`],
+      token_endpoint_auth_method: "none",
+    }),
   });
-  const { client_id, client_secret } = await answer.json();
+  const { client_id } = await answer.json();
   const suite = runNode([
     ...[
       "--import",
@@ -92,7 +96,7 @@ test("the authorization scenarios of @modelcontextprotocol/conformance pass", as
       "../node_modules/@modelcontextprotocol/conformance/dist/index.js",
     ],
     ...["authorization", "--url", server.issuer, "--resource", resource, "--port", `${port}`],
-    ...["--client-id", client_id, `--client-secret=${client_secret}`],
+    ...["--client-id", client_id],
   ]);
   t.after(suite.stop);
   let output = "";
