@@ -2,7 +2,7 @@
 
 import { MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
 
-/** @typedef {{ headers?: Record<string, string> }} Params */
+/** @typedef {{ headers?: Record<string, string>, redirects?: number }} Params */
 
 /** @type {{ passed: string[], failed: string[] }} */
 export const checks = { passed: [], failed: [] };
@@ -51,7 +51,8 @@ export default {
       headers["Content-Type"] = "application/x-www-form-urlencoded";
       body = `${new URLSearchParams(body)}`;
     }
-    return request(url, { method: "POST", headers, body });
+    const redirect = params?.redirects === 0 ? "manual" : "follow";
+    return request(url, { method: "POST", headers, body, redirect });
   },
 };
 

@@ -9,7 +9,9 @@ import { fileURLToPath } from "node:url";
 /** @typedef {{ server: number, driver: number }} Cores */
 
 export function requireTools() {
-  const missing = ["wrk", "psql", "taskset"].filter((tool) => spawnSync(tool, ["--version"]).error);
+  const missing = ["wrk", "psql", "pgbench", "taskset"].filter(
+    (tool) => spawnSync(tool, ["--version"]).error,
+  );
   if (missing.length > 0) throw new Error(`install ${missing.join(" and ")} first`);
 }
 

@@ -12,8 +12,7 @@ const PARTS = /** @type {const} */ ([
   "propagation",
   "management",
   "cold",
-  "refresh",
-  "assertions",
+  "database",
 ]);
 
 /** `samples` counts the single operations that are timed, and `once` the one-use requests. */

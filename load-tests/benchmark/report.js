@@ -15,13 +15,23 @@ export function markdown({ machine, method, figures, series }) {
     }),
   );
   const runs = table(
-    ["Run", "Tokens a second", "p50 ms", "p99 ms", "Server CPU", "Stolen", "Peak MB"],
+    [
+      "Run",
+      "Answers a second",
+      "p50 ms",
+      "p99 ms",
+      "Server CPU",
+      "CPU µs each",
+      "Stolen",
+      "Peak MB",
+    ],
     series.map(({ name, rate, p50, p99, cpu, stolen, memory }) => [
       name,
       number(rate),
       number(p50, 2),
       number(p99, 2),
-      `${number(cpu * 100)}%`,
+      Number.isNaN(cpu) ? "" : `${number(cpu * 100)}%`,
+      number((cpu / rate) * 1e6),
       `${number(stolen * 100)}%`,
       number(memory, 1),
     ]),
@@ -40,7 +50,7 @@ export function markdown({ machine, method, figures, series }) {
  */
 export function number(value, digits = 0) {
   const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return value.toLocaleString("en-US", options);
+  return Number.isNaN(value) ? "" : value.toLocaleString("en-US", options);
 }
 
 /** @param {Figure} figure */

@@ -12,6 +12,9 @@ import { AUDIENCE } from "./catalog.js";
  * @property {"cycle" | "unique" | "once" | "chain"} mode see requests.lua
  * @property {TokenRequest[]} requests
  * @property {TokenRequest[]} samples sent by the driver during the run, and verified
+ * @property {string} [path] by default, the token endpoint
+ * @property {typeof verify} [check] for the samples, if they yield no token
+ * @property {number} [connections]
  */
 
 /** In the mode `unique`, wrk writes a new number over it. It is valid as it stands, too. */
@@ -56,13 +59,14 @@ export function load(mode, requests) {
 /**
  * @param {{ url: string }} server
  * @param {TokenRequest} request
+ * @param {string} [path]
  * @returns {Promise<Tokens>} any refusal is thrown
  */
-export async function send({ url }, { authorization, body, clientId }) {
+export async function send({ url }, { authorization, body, clientId }, path = "/oauth/token") {
   const headers = new Headers({ "content-type": "application/x-www-form-urlencoded" });
   if (authorization) headers.set("authorization", authorization);
   const signal = AbortSignal.timeout(30_000);
-  const answer = await fetch(`${url}/oauth/token`, { method: "POST", headers, body, signal });
+  const answer = await fetch(url + path, { method: "POST", headers, body, signal });
   if (answer.status !== 200) {
     throw new Error(`${clientId} got ${answer.status}: ${await answer.text()}`);
   }

@@ -52,13 +52,22 @@ ${rows.join("\n")}
  * @param {string} script
  */
 export async function psql(url, script) {
-  // Other users can read a command line.
-  const address = new URL(url);
-  const env = { ...process.env, PGPASSWORD: decodeURIComponent(address.password) };
-  address.password = "";
-  const flags = ["--no-psqlrc", "--quiet", "--set", "ON_ERROR_STOP=1", address.href];
+  const { address, env } = connectionOf(url);
+  const flags = ["--no-psqlrc", "--quiet", "--set", "ON_ERROR_STOP=1", address];
   const running = run("psql", flags, { env, timeout });
   // If psql ends early, its own message says more than the broken pipe.
   running.child.stdin?.on("error", () => {}).end(script);
   await running;
+}
+
+/**
+ * Other users can read a command line, so the password goes into the environment.
+ *
+ * @param {string} url
+ */
+export function connectionOf(url) {
+  const address = new URL(url);
+  const env = { ...process.env, PGPASSWORD: decodeURIComponent(address.password) };
+  address.password = "";
+  return { address: address.href, env };
 }

@@ -36,8 +36,9 @@ export async function newKey(bench, algorithm) {
  * @param {Bench} bench
  * @param {string} database its URL
  * @param {Key} key
+ * @param {string} [more] lines of the configuration
  */
-export async function configure(bench, database, key) {
+export async function configure(bench, database, key, more = "") {
   const port = await freePort();
   const other = await freePort();
   const managementPort = other === port ? await freePort() : other;
@@ -50,6 +51,7 @@ export async function configure(bench, database, key) {
     database = { url = "${database}" }
     tokens = { signing_keys = [${JSON.stringify(key.file)}] }
     sign_in = { kind = "development" }
+    ${more}
 
     [[authorizers]]
     id = "gold"
@@ -68,12 +70,18 @@ export async function configure(bench, database, key) {
 
 /**
  * @param {Bench} bench
- * @param {"small" | "rules" | "large"} catalog
+ * @param {"small" | "rules" | "grants" | "large"} catalog
  * @param {Key} [key]
+ * @param {string} [more] lines of the configuration
  */
-export async function startScopemint(bench, catalog, key) {
+export async function startScopemint(bench, catalog, key, more) {
   key ??= await newKey(bench, "ES256");
-  const { file, url, management } = await configure(bench, await bench.database(catalog), key);
+  const { file, url, management } = await configure(
+    bench,
+    await bench.database(catalog),
+    key,
+    more,
+  );
   const process = bench.start([binary, "serve", "--config", file]);
   const readyAfter = await process.ready(`${management}/readyz`, 200);
 

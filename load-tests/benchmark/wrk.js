@@ -42,7 +42,7 @@ export async function measure(bench, server, load, seconds = bench.options.secon
   const steal = watchSteal();
   const check = async () => {
     await sleep(Math.min(seconds, 1) * 250);
-    for (const sample of load.samples) await verify(server, sample);
+    for (const sample of load.samples) await (load.check ?? verify)(server, sample);
   };
   const [summary] = await Promise.all([wrk(bench, server, load, seconds), check()]);
   const { answers, refused, broken, p50, p99 } = summary;
@@ -61,19 +61,20 @@ export async function measure(bench, server, load, seconds = bench.options.secon
  * @param {number} seconds
  * @returns {Promise<Summary>}
  */
-export async function wrk(bench, server, { mode, requests }, seconds) {
+export async function wrk(bench, server, load, seconds) {
+  const { mode, requests, path = "/oauth/token", connections = CONNECTIONS } = load;
   const lines = requests.map(({ authorization, body }) => `${authorization}\t${body}\n`);
   const file = await bench.write("requests.tsv", lines.join(""));
   const flags = [
     "-t1",
-    `-c${CONNECTIONS}`,
+    `-c${connections}`,
     `-d${Math.ceil(seconds)}s`,
     "--timeout",
     "15s",
     "-s",
     SCRIPT,
   ];
-  const rest = [`${server.url}/oauth/token`, "--", file, mode, CONNECTIONS, nextNumber, seconds];
+  const rest = [server.url + path, "--", file, mode, connections, nextNumber, seconds];
   const { stdout } = await promisify(execFile)("wrk", [...flags, ...rest.map(String)], {
     timeout: Math.ceil(seconds + 60) * 1000,
     signal: bench.signal,

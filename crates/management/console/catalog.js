@@ -75,7 +75,7 @@ const API_FIELDS = `audience name description access_token_ttl signing_algorithm
 export const API = `${API_FIELDS} overridden ${META}`;
 export const SCOPE = `id ${DEFINITION} overridden ${META}`;
 export const CLIENT = `client_id name description status scopes default_scopes audiences
-  redirect_uris access_token_ttl skip_consent tags properties ${META}
+  redirect_uris access_token_ttl tokens_per_second skip_consent tags properties ${META}
   capabilities {
     client_credentials { type }
     code { type proof_key { require_proof_key } }

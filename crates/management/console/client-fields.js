@@ -3,6 +3,7 @@
 import { h } from "./dom.js";
 import {
   checkField,
+  countField,
   choicesField,
   durationField,
   linesField,
@@ -55,6 +56,12 @@ export function clientFields() {
       name: "properties",
       label: "Properties",
       hint: "A JSON object for authorizers and claims. Not for secrets.",
+    }),
+    countField({
+      name: "tokens_per_second",
+      label: "Tokens a second",
+      placeholder: "No limit",
+      hint: "On each node. Past it, the answer is 429.",
     }),
     checkField({
       name: "skip_consent",

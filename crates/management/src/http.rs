@@ -8,6 +8,7 @@ use actix_web::http::header::{self, Accept, Header, Quality};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload, Query, ServiceConfig, resource};
 use actix_web::{HttpMessage, HttpRequest, HttpResponse};
+use arc_swap::ArcSwap;
 use async_graphql::Variables;
 use async_graphql::parser::types::OperationType;
 use scopemint_tokens::Issuer;
@@ -26,7 +27,7 @@ const GRAPHQL_JSON: &str = "application/graphql-response+json";
 /// The `/graphql` and `/console` routes.
 pub struct Management {
     admin: Arc<Admin>,
-    issuer: Arc<Issuer>,
+    issuer: ArcSwap<Issuer>,
     api: Api,
     body_timeout: Duration,
 }
@@ -39,9 +40,15 @@ impl Management {
         Arc::new(Self {
             api: graphql::builder().data(Arc::clone(&admin)).finish(),
             admin,
-            issuer,
+            issuer: ArcSwap::new(issuer),
             body_timeout,
         })
+    }
+
+    /// For the same issuer with other keys.
+    #[doc(hidden)]
+    pub fn replace_issuer(&self, issuer: Arc<Issuer>) {
+        self.issuer.store(issuer);
     }
 
     pub fn configure(self: &Arc<Self>, app: &mut ServiceConfig) {
@@ -115,7 +122,7 @@ async fn execute(
     http: &HttpRequest,
     body: Payload,
 ) -> Result<Value, Rejection> {
-    let caller = Caller::of(http, &server.issuer, &server.admin).await?;
+    let caller = Caller::of(http, &server.issuer.load_full(), &server.admin).await?;
     let parameters = match *http.method() {
         Method::GET => from_query(http)?,
         Method::POST => from_body(http, body, server.body_timeout).await?,

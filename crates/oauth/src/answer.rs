@@ -87,9 +87,16 @@ fn challenge(request: &HttpRequest, refusal: &Refusal) -> Option<&'static str> {
 }
 
 fn error(refusal: &Refusal) -> HttpResponse {
-    let body = serde_json::json!({"error": refusal.code().as_str(), "error_description": refusal.description()});
-    let mut response = json(refusal.status(), body.to_string());
+    // Neither part holds a character that JSON escapes.
+    let (code, description) = (refusal.code().as_str(), refusal.description());
+    let body = format!(r#"{{"error":"{code}","error_description":"{description}"}}"#);
+    let mut response = json(refusal.status(), body);
     match refusal {
+        Refusal::AddressLimit(seconds) | Refusal::ClientQuota(seconds) => {
+            response
+                .headers_mut()
+                .insert(header::RETRY_AFTER, (*seconds).into());
+        }
         Refusal::Method(allowed) => set(&mut response, header::ALLOW, allowed),
         // What is left of the body will not be read.
         Refusal::BodyTooLarge(_) | Refusal::BodyTimeout => {

@@ -99,10 +99,10 @@ async fn check_signature<'a>(
 
 /// One audience only: another server that is named too could replay the assertion here.
 fn check_audience(server: &OAuth, client: &KnownClient, claims: &Claims) -> Result<(), Refusal> {
-    let issuer = server.issuer.url();
+    let issuer = server.url();
     let hint = match claims.audiences()[..] {
         [only] if only == issuer => return Ok(()),
-        [only] if only == server.issuer.endpoint("/oauth/token") => {
+        [only] if only == server.issuer().endpoint("/oauth/token") => {
             if may_name_token_endpoint(&server.settings.assertions, client) {
                 return Ok(());
             }

@@ -55,11 +55,11 @@ pub(crate) async fn authenticate(
         .or(form.get("client_assertion_type"));
     let id = form.get("client_id");
     match (basic, form.get("client_secret"), assertion) {
-        (Some(basic), None, None) => by_basic(server, basic, id, trace).await,
-        (None, None, Some(_)) => Box::pin(by_assertion(server, form, trace)).await,
+        (Some(basic), None, None) => by_basic(server, request, basic, id, trace).await,
+        (None, None, Some(_)) => Box::pin(by_assertion(server, request, form, trace)).await,
         (None, secret, None) => {
             let id = id.ok_or(Refusal::NoCredentials)?;
-            by_secret(server, id, secret.as_slice(), trace).await
+            by_secret(server, request, id, secret.as_slice(), trace).await
         }
         _ => Err(Refusal::malformed(
             "use one client authentication method, not several",
@@ -70,6 +70,7 @@ pub(crate) async fn authenticate(
 /// §2.3.1 form-encodes the id and the secret, but curl and many libraries do not. Both are tried.
 async fn by_basic(
     server: &OAuth,
+    request: &HttpRequest,
     encoded: &[u8],
     body_id: Option<&str>,
     trace: &mut Trace,
@@ -100,11 +101,11 @@ async fn by_basic(
         }
         None => &id,
     };
-    match by_secret(server, id, secrets, trace).await {
+    match by_secret(server, request, id, secrets, trace).await {
         Err(Refusal::UnknownClient | Refusal::InactiveClient | Refusal::WrongSecret)
             if body_id.is_none() && id != raw_id =>
         {
-            Box::pin(by_secret(server, raw_id, secrets, trace)).await
+            Box::pin(by_secret(server, request, raw_id, secrets, trace)).await
         }
         outcome => outcome,
     }
@@ -113,11 +114,12 @@ async fn by_basic(
 /// With no secret, the client must be public.
 async fn by_secret(
     server: &OAuth,
+    request: &HttpRequest,
     id: &str,
     secrets: &[&str],
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
-    let client = server.traced_client(id, trace).await?;
+    let client = server.traced_client(request, id, trace).await?;
     if secrets.is_empty() && client.is_public() {
         return Ok(Authenticated {
             client,
@@ -132,7 +134,10 @@ async fn by_secret(
     if secrets.is_empty() || hashes.clone().next().is_none() {
         return Err(wrong_method(&client));
     }
-    let matched = server.secrets.find(hashes, secrets).await?;
+    let matched = server
+        .secrets
+        .find(hashes, secrets, || server.limits.admit_stranger(request))
+        .await?;
     let matched = matched.ok_or(Refusal::WrongSecret)?;
     let primary = &client.credentials.primary;
     let by_primary = matches!(primary, Verifier::SecretHash(hash) if std::ptr::eq(hash, matched));
@@ -141,11 +146,12 @@ async fn by_secret(
 
 async fn by_assertion(
     server: &OAuth,
+    request: &HttpRequest,
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
     let (id, jwt) = assertion::parse(form)?;
-    let client = server.traced_client(&id, trace).await?;
+    let client = server.traced_client(request, &id, trace).await?;
     match assertion::verify(server, &client, &jwt).await {
         Ok(verifier) => {
             let by_primary = std::ptr::eq(verifier, &client.credentials.primary);

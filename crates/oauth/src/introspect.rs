@@ -6,11 +6,12 @@ use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::ErrorCode;
 use scopemint_resolver::{GrantType, KnownClient};
-use scopemint_tokens::{VerifiedAccessToken, digest};
+use scopemint_tokens::VerifiedAccessToken;
 use serde_json::{Value, json};
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
+use crate::refresh::Presented;
 use crate::refusal::Refusal;
 use crate::token::expiry::refresh_expiry;
 use crate::trace::Trace;
@@ -33,7 +34,7 @@ pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Resu
         return Ok(false);
     };
     let (store, now) = (&server.store, server.clock.now());
-    if token.is_of_predecessor(&client) || !server.issuer.credential_holds(token, &client, now) {
+    if token.is_of_predecessor(&client) || !server.issuer().credential_holds(token, &client, now) {
         return Ok(false);
     }
     // A database client's token, and the id is now configured. If the client has moved there, its
@@ -69,7 +70,7 @@ async fn introspect(
     }
     let presented = form.require("token")?;
     let Ok(token) = server
-        .issuer
+        .issuer()
         .verify_access_token(presented, server.clock.now())
     else {
         let expects_one = form.get("token_type_hint") == Some("refresh_token");
@@ -115,11 +116,8 @@ async fn refresh_token(
     presented: &str,
     is_expected: bool,
 ) -> Result<Option<Value>, Refusal> {
-    let token = server
-        .store
-        .refresh_token(&digest::sha256(presented))
-        .await?;
-    let Some(token) = token.filter(|token| token.used_at.is_none()) else {
+    let token = Presented::find(&server.store, presented).await?;
+    let Some(token) = token.filter(|token| token.replaced.is_none()) else {
         return Ok(None);
     };
     let grant = &token.grant;
@@ -162,7 +160,7 @@ async fn refresh_token(
     Ok(live.map(|scope| {
         json!({
             "active": true,
-            "iss": server.issuer.url(),
+            "iss": server.url(),
             "sub": grant.user.subject(),
             "client_id": grant.client_id,
             "grant_id": grant.id.to_string(),

@@ -8,14 +8,20 @@ use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::{GrantType, NameList, OFFLINE_ACCESS, OPENID, Unavailable};
 use scopemint_tokens::{ACCEPTED_ALGORITHMS, SigningAlgorithm};
 use serde_json::{Value, json};
+use tokio::task::{JoinError, spawn_blocking};
 
-use crate::published::Document;
+use crate::published::{Document, Metadata, Version};
 use crate::refusal::Refusal;
 use crate::trace::Trace;
 use crate::{OAuth, answer};
 
+/// A document of this size or more is rebuilt at most once in [`REBUILD_SECONDS`], however often
+/// scopes change. A smaller one shows every edit at once.
+const LARGE_BYTES: usize = 256 * 1024;
+const REBUILD_SECONDS: u64 = 10;
+
 pub(crate) async fn jwks(server: Data<OAuth>, request: HttpRequest) -> HttpResponse {
-    let document = async { Ok::<_, Refusal>(Arc::clone(&server.published.jwks)) };
+    let document = async { Ok::<_, Refusal>(server.published.jwks.load_full()) };
     serve(&server, &request, "public, max-age=300", document).await
 }
 
@@ -30,33 +36,65 @@ impl OAuth {
     }
 
     async fn metadata(&self) -> Result<Arc<Document>, Unavailable> {
-        let (wanted, published) = (self.resolver.listing_version()?, &self.published);
-        let current = || {
-            published
-                .metadata
-                .load_full()
-                .filter(|d| d.version >= wanted)
-        };
-        if let Some(document) = current() {
-            return Ok(document);
-        }
-        let build = async {
-            let _turn = published.building.lock().await;
-            if let Some(document) = current() {
-                return Ok(document);
+        let published = &self.published;
+        let wanted = (published.key_changes(), self.resolver.listing_version()?);
+        let metadata = match self.good_enough(wanted) {
+            Some(metadata) => metadata,
+            None => {
+                let built = published
+                    .builds
+                    .run(wanted, self.build_metadata(wanted))
+                    .await;
+                // Within max_stale, an older list of scopes is better than no endpoints at all.
+                built.or_else(|error| published.metadata.load_full().ok_or(error))?
             }
-            let version = self.resolver.listing_version()?;
-            let body = self.write_metadata(&self.resolver.listing().await?);
-            let document = Document::new(body, version);
-            published.metadata.store(Some(Arc::clone(&document)));
-            Ok(document)
         };
-        // Within max_stale, an older list of scopes is better than no endpoints at all.
-        let built = published.builds.run(wanted, build).await;
-        built.or_else(|error| published.metadata.load_full().ok_or(error))
+        Ok(Arc::clone(&metadata.document))
     }
 
-    fn write_metadata(&self, listing: &NameList) -> String {
+    fn good_enough(&self, (keys, listing): Version) -> Option<Arc<Metadata>> {
+        self.published.metadata.load_full().filter(|last| {
+            let is_recent = self.clock.now().abs_diff(last.built_at) < REBUILD_SECONDS;
+            let may_lag = is_recent && last.document.plain.body.len() >= LARGE_BYTES;
+            last.version.0 >= keys && (last.version.1 >= listing || may_lag)
+        })
+    }
+
+    /// Reading, sorting and compressing many names would hold up a worker's token requests, so it
+    /// happens on another thread. That also finishes a build whose reader has hung up.
+    async fn build_metadata(&self, wanted: Version) -> Result<Arc<Metadata>, Unavailable> {
+        let server = self.shared()?;
+        let task = tokio::spawn(async move {
+            let _turn = server.published.building.lock().await;
+            if let Some(metadata) = server.good_enough(wanted) {
+                return Ok(metadata);
+            }
+            let version = (
+                server.published.key_changes(),
+                server.resolver.listing_version()?,
+            );
+            let reader = Arc::clone(&server.resolver);
+            let listing = server
+                .store
+                .spawn(async move { reader.listing().await })
+                .await
+                .map_err(failed)??;
+            let writer = Arc::clone(&server);
+            let document =
+                spawn_blocking(move || Document::compressed(writer.write_metadata(listing)));
+            let document = document.await.map_err(failed)?;
+            let metadata = Arc::new(Metadata {
+                document,
+                version,
+                built_at: server.clock.now(),
+            });
+            server.published.metadata.store(Some(Arc::clone(&metadata)));
+            Ok(metadata)
+        });
+        task.await.map_err(failed)?
+    }
+
+    fn write_metadata(&self, listing: NameList) -> String {
         let named = |wanted: bool| {
             listing
                 .iter()
@@ -69,13 +107,13 @@ impl OAuth {
         let prefixes: Vec<_> = named(true).map(|(name, _)| name).collect();
 
         #[derive(serde::Serialize)]
-        struct Metadata<'a> {
+        struct Members<'a> {
             #[serde(flatten)]
             fixed: Value,
             scopes_supported: Vec<&'a str>,
             prefix_scopes_supported: Vec<&'a str>,
         }
-        let metadata = Metadata {
+        let metadata = Members {
             fixed: self.fixed_metadata(),
             scopes_supported: ordinary,
             prefix_scopes_supported: prefixes,
@@ -85,7 +123,7 @@ impl OAuth {
 
     /// What is switched on, and the members that OpenID Connect Discovery §3 always requires.
     fn fixed_metadata(&self) -> Value {
-        let (issuer, has_users) = (&self.issuer, self.sign_in.is_some());
+        let (issuer, has_users) = (self.issuer(), self.sign_in.is_some());
         let confidential = [
             "client_secret_basic",
             "client_secret_post",
@@ -160,6 +198,10 @@ impl OAuth {
     }
 }
 
+fn failed(error: JoinError) -> Unavailable {
+    Unavailable(format!("the metadata could not be built: {error}"))
+}
+
 pub(crate) async fn serve<E: Into<Refusal>>(
     server: &OAuth,
     request: &HttpRequest,
@@ -177,8 +219,12 @@ pub(crate) async fn serve<E: Into<Refusal>>(
         Ok(document) => document,
         Err(no) => return answer::finish(server, "metadata", request, &Trace::default(), Err(no)),
     };
-    let mut response = HttpResponse::Ok();
+    let (document, mut response) = (document.negotiate(request), HttpResponse::Ok());
+    if document.is_gzip {
+        response.insert_header(header::ContentEncoding::Gzip);
+    }
     response
+        .insert_header((header::VARY, "Accept-Encoding"))
         .insert_header(header::ETag(document.etag.clone()))
         .insert_header((header::CACHE_CONTROL, cache_control))
         .insert_header((header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"))

@@ -96,9 +96,11 @@ impl Metrics {
                 )
             };
         }
-        match refusal.status() >= StatusCode::INTERNAL_SERVER_ERROR {
-            true => log!(warn),
-            false => log!(info),
+        match refusal.status() {
+            // A flood must not fill the log. The metric shows it.
+            StatusCode::TOO_MANY_REQUESTS => log!(debug),
+            status if status.is_server_error() => log!(warn),
+            _ => log!(info),
         }
     }
 }

@@ -26,6 +26,11 @@ pub(crate) enum Refusal {
     BodyTooLarge(usize),
     #[error("the body did not arrive in time")]
     BodyTimeout,
+    /// With the seconds to wait.
+    #[error("too many requests from this address; try again shortly")]
+    AddressLimit(u64),
+    #[error("the client is past its tokens_per_second; try again shortly")]
+    ClientQuota(u64),
 
     #[error("the request has no client credentials")]
     NoCredentials,
@@ -129,6 +134,7 @@ impl Refusal {
             (Self::NoIntrospection | Self::NotOpenId, _) => StatusCode::FORBIDDEN,
             (_, ErrorCode::InvalidClient | ErrorCode::InvalidToken) => StatusCode::UNAUTHORIZED,
             (_, ErrorCode::TemporarilyUnavailable) => StatusCode::SERVICE_UNAVAILABLE,
+            (_, ErrorCode::TooManyRequests) => StatusCode::TOO_MANY_REQUESTS,
             (_, ErrorCode::ServerError) => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::BAD_REQUEST,
         }
@@ -159,6 +165,8 @@ impl Refusal {
             Self::Method(_) => (ErrorCode::InvalidRequest, "wrong_http_method"),
             Self::BodyTooLarge(_) => (ErrorCode::InvalidRequest, "body_too_large"),
             Self::BodyTimeout => (ErrorCode::InvalidRequest, "body_timeout"),
+            Self::AddressLimit(_) => (ErrorCode::TooManyRequests, "address_limit"),
+            Self::ClientQuota(_) => (ErrorCode::TooManyRequests, "client_quota"),
             Self::NoCredentials => (ErrorCode::InvalidClient, "no_credentials"),
             Self::UnknownClient => (ErrorCode::InvalidClient, "unknown_client"),
             Self::InactiveClient => (ErrorCode::InvalidClient, "inactive_client"),

@@ -29,6 +29,7 @@ pub(crate) async fn handle(
 async fn register(server: &OAuth, request: &HttpRequest, body: Payload) -> Result<String, Refusal> {
     let registrations = server.registrations().ok_or(Refusal::RegistrationOff)?;
     let body = http::body(server, request, body, http::JSON, MAX_BODY_BYTES).await?;
+    server.limits.admit_stranger(request)?;
     let metadata = serde_json::from_slice(&body)
         .map_err(|error| Refusal::ClientMetadata(format!("the body is not JSON: {error}")))?;
     let answer = registrations

@@ -34,7 +34,7 @@ async fn document(server: &OAuth, request: &HttpRequest) -> Result<Arc<Document>
     };
     let mut document = json!({
         "resource": api.audience,
-        "authorization_servers": [server.issuer.url()],
+        "authorization_servers": [server.url()],
         "bearer_methods_supported": ["header"],
     });
     // §3.2: a member with no values is left out.
@@ -49,5 +49,5 @@ async fn document(server: &OAuth, request: &HttpRequest) -> Result<Arc<Document>
     if let Some(name) = &api.name {
         document["resource_name"] = json!(name);
     }
-    Ok(Document::new(document.to_string(), 0))
+    Ok(Document::new(document.to_string()))
 }

@@ -2,10 +2,10 @@
 
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
-use scopemint_tokens::digest;
 
 use crate::authenticate::authenticate;
 use crate::form::Form;
+use crate::refresh::Presented;
 use crate::refusal::Refusal;
 use crate::trace::Trace;
 use crate::{OAuth, answer, http};
@@ -42,7 +42,7 @@ async fn revoke(
     let (presented, store) = (form.require("token")?, &server.store);
 
     if let Ok(token) = server
-        .issuer
+        .issuer()
         .verify_access_token(presented, server.clock.now())
     {
         if token.client_id() != client.id {
@@ -59,7 +59,7 @@ async fn revoke(
         }
         return Ok(());
     }
-    match store.refresh_token(&digest::sha256(presented)).await? {
+    match Presented::find(store, presented).await? {
         Some(token) if token.grant.client_id != client.id => Err(Refusal::ForeignToken),
         Some(token) => Ok(store.revoke_grant(token.grant.id).await?),
         None => Ok(()),

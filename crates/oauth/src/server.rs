@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Weak};
 
+use actix_web::HttpRequest;
+use arc_swap::{ArcSwap, Guard};
 use prometheus::Registry;
 use scopemint_directory::LookupError;
 use scopemint_ephemeral::{Directory, Registrations};
@@ -11,6 +13,7 @@ use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver, Unavailable};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SecretChecker};
 
+use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::published::Published;
 use crate::refusal::Refusal;
@@ -30,7 +33,9 @@ pub struct Parts {
 }
 
 pub struct OAuth {
-    pub(crate) issuer: Arc<Issuer>,
+    url: String,
+    issuer: ArcSwap<Issuer>,
+    pub(crate) limits: Limits,
     pub(crate) resolver: Arc<Resolver>,
     pub(crate) directory: Arc<Directory>,
     pub(crate) store: Arc<Store>,
@@ -57,7 +62,9 @@ impl OAuth {
             this: Weak::clone(this),
             published: Published::new(&parts.issuer),
             metrics,
-            issuer: parts.issuer,
+            limits: Limits::new(settings.limits.clone()),
+            url: parts.issuer.url().to_owned(),
+            issuer: ArcSwap::new(parts.issuer),
             resolver: parts.resolver,
             directory: parts.directory,
             store: parts.store,
@@ -71,6 +78,23 @@ impl OAuth {
 
     pub fn sign_in(&self) -> Option<&SignIn> {
         self.sign_in.as_ref()
+    }
+
+    /// For the same issuer with other keys.
+    #[doc(hidden)]
+    pub fn replace_issuer(&self, issuer: Arc<Issuer>) {
+        self.published
+            .replace_keys(&issuer, || self.issuer.store(Arc::clone(&issuer)));
+    }
+
+    /// With the keys of this moment.
+    pub(crate) fn issuer(&self) -> Guard<Arc<Issuer>> {
+        self.issuer.load()
+    }
+
+    /// The issuer's.
+    pub(crate) fn url(&self) -> &str {
+        &self.url
     }
 
     /// For work that must go on when its request is dropped.
@@ -90,7 +114,7 @@ impl OAuth {
 
     /// The issuer's path, with no slash at its end.
     pub(crate) fn base_path(&self) -> &str {
-        let url = self.issuer.url();
+        let url = self.url();
         let after_scheme = url.split_once("://").map_or(url, |(_, rest)| rest);
         let path = after_scheme.find('/').map_or("", |at| &after_scheme[at..]);
         path.trim_end_matches('/')
@@ -99,10 +123,19 @@ impl OAuth {
     /// Finds an active client, and notes its id for the log.
     pub(crate) async fn traced_client(
         &self,
+        request: &HttpRequest,
         id: &str,
         trace: &mut Trace,
     ) -> Result<Arc<KnownClient>, Refusal> {
+        // Any other id may cost a query or a fetch.
+        let is_known = || self.resolver.remembers_client(id) || self.limits.knows_ephemeral(id);
+        self.limits.admit_unless(request, is_known)?;
         let found = self.active_client(id).await;
+        match &found {
+            Ok(client) => self.limits.note_found(client),
+            Err(Refusal::UnknownClient | Refusal::Document(_)) => self.limits.note_lost(id),
+            Err(_) => {}
+        }
         // An id that is not known to be a client's may be a secret in the wrong field, and a
         // refused URL may hold a password.
         let is_client = matches!(found, Ok(_) | Err(Refusal::InactiveClient));

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use crate::LimitSettings;
+
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
@@ -20,6 +22,8 @@ pub struct Settings {
     /// How long a client may take to send a body.
     pub body_timeout: Duration,
     pub assertions: AssertionSettings,
+    #[doc(hidden)]
+    pub limits: LimitSettings,
 }
 
 impl Default for Settings {
@@ -32,6 +36,7 @@ impl Default for Settings {
             log_issued_tokens: false,
             body_timeout: Duration::from_secs(10),
             assertions: AssertionSettings::default(),
+            limits: LimitSettings::default(),
         }
     }
 }

@@ -35,7 +35,7 @@ async fn claims(
 ) -> Result<String, Refusal> {
     let presented = bearer(server, request, body).await?;
     let token = server
-        .issuer
+        .issuer()
         .verify_access_token(&presented, server.clock.now());
     let token = token.map_err(|error| Refusal::Bearer(error.to_string()))?;
     trace.client_id = Some(token.client_id().to_owned());

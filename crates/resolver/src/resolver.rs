@@ -188,6 +188,12 @@ impl Resolver {
         self.lookup.configured.get(name)
     }
 
+    /// Whether this client was found before, however much has changed since. It makes no query.
+    #[doc(hidden)]
+    pub fn remembers_client(&self, id: &str) -> bool {
+        self.is_configured_client(id) || self.lookup.caches.remembers_client(id)
+    }
+
     pub fn is_configured_client(&self, id: &str) -> bool {
         self.clients.contains_key(id)
     }

@@ -2,12 +2,14 @@
 //!
 //! To decide scopes inside another service, depend on `scopemint-resolver` instead.
 
+mod certificate;
 mod chunked;
 mod commands;
 mod config;
 mod logging;
 mod node;
 mod operations;
+mod reload;
 mod server;
 
 pub use commands::main;

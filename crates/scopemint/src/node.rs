@@ -12,6 +12,7 @@ use scopemint_remote::FetchMetrics;
 use scopemint_resolver::{Catalog, Clock, MemoryCatalog, Unavailable};
 use scopemint_tokens::Issuer;
 
+use crate::certificate::Certificate;
 use crate::config::Faults;
 use crate::config::keys::socket_address;
 use crate::{Config, Error, logging};
@@ -22,8 +23,8 @@ pub(crate) struct Node {
     pub(crate) issuer: Arc<Issuer>,
     pub(crate) oauth: Arc<OAuth>,
     pub(crate) management: Arc<Management>,
-    pub(crate) server_tls: Option<rustls::ServerConfig>,
-    pub(crate) management_tls: Option<rustls::ServerConfig>,
+    pub(crate) server_tls: Option<Arc<Certificate>>,
+    pub(crate) management_tls: Option<Arc<Certificate>>,
 }
 
 /// Enough to read, change and explain the catalog. It needs no signing key, so a pipeline that
@@ -79,7 +80,12 @@ impl Node {
         if public.is_some_and(|address| Some(address) == private && address.port() != 0) {
             faults.add("management.listen", "must differ from server.listen");
         }
-        let mut tls = |key, tls: &Option<_>| faults.check(key, config.tls(tls.as_ref()?));
+        let settings = config.oauth_settings(&mut faults);
+        let mut tls = |key, tls: &Option<_>| {
+            faults
+                .check(key, config.certificate(tls.as_ref()?))
+                .map(Certificate::new)
+        };
         let server_tls = tls("server.tls", &keys.server.tls);
         let management_tls = tls("management.tls", &keys.management.tls);
         let ((issuer, catalog), client_keys) =
@@ -95,8 +101,7 @@ impl Node {
             clock: Arc::clone(clock),
         };
         Ok(Self {
-            oauth: OAuth::new(parts, sign_in, config.oauth_settings(), &registry)
-                .map_err(Error::of)?,
+            oauth: OAuth::new(parts, sign_in, settings, &registry).map_err(Error::of)?,
             management: Management::new(
                 Arc::new(Admin::from(catalog.clone())),
                 Arc::clone(&issuer),

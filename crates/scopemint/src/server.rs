@@ -16,10 +16,12 @@ use scopemint_store::{Feed, Retention, Store};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
+use crate::certificate::Certificate;
 use crate::config::keys::socket_address;
 use crate::logging::RequestId;
 use crate::node::Node;
 use crate::operations::{self, Operations};
+use crate::reload::{self, Reloadable};
 use crate::{Config, Error, chunked};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
@@ -74,6 +76,7 @@ pub struct Server {
     /// The server's, then the management listener's.
     handles: [ServerHandle; 2],
     operations: Arc<Operations>,
+    reloadable: Reloadable,
     shutdown_delay: Duration,
     _feed: Feed,
     _tasks: JoinSet<()>,
@@ -96,6 +99,11 @@ impl Server {
         tokio::time::sleep(self.shutdown_delay).await;
         let [server, management] = &self.handles;
         tokio::join!(server.stop(true), management.stop(true));
+    }
+
+    /// Takes the signing keys and the TLS certificates from `config`, or changes nothing.
+    pub(crate) fn reload(&self, config: Config) -> Result<(), Error> {
+        self.reloadable.reload(config)
     }
 
     pub(crate) async fn run(
@@ -135,6 +143,15 @@ impl Server {
         let longest_grace = keys.tokens.refresh_grace.max(ephemeral_grace.unwrap_or(0));
         let retention = Retention::new(audit, longest_grace.into());
         tasks.spawn(sweep(Arc::clone(store), retention, clock));
+        let reloadable = Reloadable {
+            oauth: Arc::clone(&node.oauth),
+            management: Arc::clone(&node.management),
+            resolver: Arc::clone(resolver),
+            certificates: [node.server_tls.clone(), node.management_tls.clone()],
+        };
+        for certificate in reloadable.certificates.iter().flatten() {
+            tasks.spawn(reload::watch(Arc::clone(certificate)));
+        }
         let oauth = Arc::clone(&node.oauth);
         // A failure here is met again, and reported, by the first reader.
         tasks.spawn(async move { oauth.prebuild_metadata().await.unwrap_or(()) });
@@ -166,6 +183,7 @@ impl Server {
                 )?,
             ],
             operations,
+            reloadable,
             shutdown_delay: Duration::from_secs(keys.server.shutdown_delay.into()),
             _feed: feed,
             _tasks: tasks,
@@ -186,7 +204,7 @@ impl Drop for Server {
 async fn with_probes<T>(
     config: &Config,
     listener: &TcpListener,
-    tls: Option<rustls::ServerConfig>,
+    tls: Option<Arc<Certificate>>,
     work: impl Future<Output = Result<T, Error>>,
 ) -> Result<T, Error> {
     let (mut work, started) = (std::pin::pin!(work), Instant::now());
@@ -221,7 +239,7 @@ fn listen_on(address: SocketAddr) -> std::io::Result<TcpListener> {
 fn listen(
     config: &Config,
     listener: TcpListener,
-    tls: Option<rustls::ServerConfig>,
+    tls: Option<Arc<Certificate>>,
     workers: usize,
     routes: impl Fn(&mut ServiceConfig) + Clone + Send + 'static,
 ) -> Result<ServerHandle, Error> {
@@ -243,7 +261,7 @@ fn listen(
         .keep_alive(Duration::from_secs(keys.keep_alive.into()))
         .shutdown_timeout(keys.shutdown_timeout.into());
     let server = match tls {
-        Some(tls) => server.listen_rustls_0_23(listener, tls),
+        Some(tls) => server.listen_rustls_0_23(listener, tls.server_config().map_err(Error::of)?),
         None => server.listen(listener),
     };
     let server = server.map_err(Error::of)?.run();

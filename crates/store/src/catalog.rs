@@ -3,8 +3,9 @@
 use scopemint_resolver::{Api, Catalog, Client, Definition, NameList, Unavailable, async_trait};
 use tokio_postgres::Row;
 
+use crate::column::Column;
 use crate::implications::IMPLIED;
-use crate::records::{all, identified_definition};
+use crate::records::{all, client_record, identified_definition};
 use crate::session::{Parameter, bigint};
 use crate::{Store, StoreError, apis};
 
@@ -58,15 +59,27 @@ const NAMES_UNDER: &str = "
 #[async_trait]
 impl Catalog for Store {
     async fn client(&self, id: &str) -> Result<Option<Client>, Unavailable> {
-        Ok(self.client_by_id(id).await?.map(|record| record.client))
+        let rows = self
+            .batched
+            .client
+            .run(self, vec![Column::texts(&[id])])
+            .await?;
+        Ok(rows
+            .first()
+            .map(client_record)
+            .transpose()?
+            .map(|record| record.client))
     }
 
     async fn definitions(&self, names: &[&str]) -> Result<Vec<Definition>, Unavailable> {
-        let sql = "SELECT * FROM scopes WHERE name = ANY ($1)";
-        Ok(all(
-            &self.query(sql, &[&names]).await?,
-            identified_definition,
-        )?)
+        let mut names = names.to_vec();
+        names.sort_unstable();
+        names.dedup();
+        let rows = self
+            .batched
+            .definitions
+            .run(self, vec![Column::texts(&names)]);
+        Ok(all(&rows.await?, identified_definition)?)
     }
 
     async fn names_under(

@@ -9,6 +9,7 @@
 
 use std::future::poll_fn;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use scopemint_resolver::{Change, Resolver};
@@ -17,6 +18,7 @@ use tokio::task::JoinHandle;
 use tokio_postgres::{AsyncMessage, Client};
 
 use crate::connection::{Connection, first_value};
+use crate::older_nodes::OlderNodes;
 use crate::{Store, StoreError};
 
 const CHANGES: &str = "scopemint_changes";
@@ -43,7 +45,7 @@ impl Feed {
             loop {
                 let (pause, is_read_only) = (listener.interval, listener.is_read_only);
                 let error = tokio::select! {
-                    error = listener.beat_until_broken(&resolver) => error,
+                    error = listener.beat_until_broken(&store, &resolver) => error,
                     () = find_writable_host(&store, pause), if is_read_only => {
                         StoreError::Unavailable("a host takes writes again".into())
                     }
@@ -76,7 +78,7 @@ impl Listener {
         let echo = Arc::new(Notify::new());
         let driver = drive(connection, Arc::clone(resolver), Arc::clone(&echo));
         let max_stale = resolver.settings().max_stale.unwrap_or(Duration::MAX);
-        let channel = format!("scopemint_heartbeat_{}", uuid::Uuid::new_v4().simple());
+        let channel = format!("scopemint_beat_{}", uuid::Uuid::new_v4().simple());
         let mut listener = Self {
             client,
             driver: Task(tokio::spawn(driver)),
@@ -102,12 +104,14 @@ impl Listener {
         let read_only = "SELECT current_setting('transaction_read_only')::bool";
         listener.is_read_only = session.query_one(read_only, &[]).await?.try_get(0)?;
         session.batch(&listener.notify).await?;
+        OlderNodes::rule_out(store, &mut session).await;
         drop(session);
         listener.within(listener.echo.notified()).await.map_err(|_| {
             StoreError::Unavailable(
                 "LISTEN receives nothing; behind a transaction pooler, set database.listen_url to a direct connection to the same database".into(),
             )
         })?;
+        store.has_listened.store(true, Relaxed);
         resolver.apply(&Change::AllClients);
         resolver.apply(&Change::AllScopes);
         resolver.confirm_current(sent);
@@ -137,7 +141,8 @@ impl Listener {
         }
     }
 
-    async fn beat_until_broken(mut self, resolver: &Resolver) -> StoreError {
+    async fn beat_until_broken(mut self, store: &Store, resolver: &Resolver) -> StoreError {
+        let mut older_nodes = OlderNodes::new();
         loop {
             if let Ok(ended) = tokio::time::timeout(self.interval, &mut self.driver.0).await {
                 return ended.unwrap_or_else(|error| StoreError::Unavailable(error.to_string()));
@@ -148,6 +153,7 @@ impl Listener {
                     let cause = "it was made read-only, or writable again";
                     return Err(StoreError::Unavailable(cause.into()));
                 }
+                older_nodes.look(store, &self.client).await?;
                 self.client.batch_execute(&self.notify).await?;
                 self.echo.notified().await;
                 Ok(())

@@ -1,4 +1,4 @@
-//! Users' grants, their codes and their refresh tokens.
+//! Users' grants, their codes, and refresh tokens that have a row each and no family.
 //!
 //! Every write locks the grant's row first, and revoking deletes that row. So a refresh and a
 //! revocation take turns, and whichever is second leaves no live token.
@@ -8,6 +8,7 @@ use serde_json::json;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
+use crate::column::Column;
 use crate::records::all;
 use crate::session::{Parameter, bigint, unsigned};
 use crate::{Edit, Store, StoreError};
@@ -86,7 +87,11 @@ const GRANTS: &str = "FROM grants
 /// grant at that moment is waited for, and the next statement sees its grant.
 const END_FLOWS: &str =
     "DELETE FROM flows WHERE ($1 IS NULL OR subject = $1) AND ($2 IS NULL OR client_id = $2)";
-const LIVE: &str = "started_at IS NOT NULL AND expires_at > $4";
+const LIVE: &str = "started_at IS NOT NULL AND (expires_at > $4
+    OR EXISTS (SELECT FROM refresh_families WHERE grant_id = grants.id AND grant_expires_at > $4))";
+/// A refresh writes only the family's row, whose times are therefore later than the grant's.
+const FAMILY_TIMES: &str = "(SELECT ARRAY[issued_at, grant_expires_at] FROM refresh_families
+    WHERE grant_id = grants.id) AS family_times";
 
 impl Store {
     /// Ends the flow and records its grant in one step. False if the flow had already ended.
@@ -131,10 +136,11 @@ impl Store {
     }
 
     pub async fn grant_exists(&self, id: Uuid) -> Result<bool, StoreError> {
-        Ok(!self
-            .query("SELECT FROM grants WHERE id = $1", &[&id])
-            .await?
-            .is_empty())
+        let rows = self
+            .batched
+            .grant_exists
+            .run(self, vec![Column::Uuid(vec![id])]);
+        Ok(!rows.await?.is_empty())
     }
 
     /// Uses up the code and stores `grant`'s `held` and `expires_at`. True for only one caller.
@@ -249,14 +255,16 @@ impl Store {
         after: Uuid,
         limit: usize,
     ) -> Result<Vec<Grant>, StoreError> {
-        let sql = format!("SELECT * {GRANTS} AND {LIVE} AND id > $5 ORDER BY id LIMIT $6");
+        let sql = format!(
+            "SELECT *, {FAMILY_TIMES} {GRANTS} AND {LIVE} AND id > $5 ORDER BY id LIMIT $6"
+        );
         let (id, subject, client) = filter.parameters();
         let (now, limit) = (bigint(now), bigint(limit));
         all(
             &self
                 .query(&sql, &[&id, &subject, &client, &now, &after, &limit])
                 .await?,
-            grant,
+            listed_grant,
         )
     }
 
@@ -297,7 +305,19 @@ impl GrantFilter {
     }
 }
 
-fn grant(row: &Row) -> Result<Grant, StoreError> {
+fn listed_grant(row: &Row) -> Result<Grant, StoreError> {
+    let mut grant = grant(row)?;
+    if let Some(&[used_at, expires_at]) = row
+        .try_get::<_, Option<Vec<i64>>>("family_times")?
+        .as_deref()
+    {
+        grant.last_used_at = Some(unsigned(used_at));
+        grant.expires_at = grant.expires_at.max(unsigned(expires_at));
+    }
+    Ok(grant)
+}
+
+pub(crate) fn grant(row: &Row) -> Result<Grant, StoreError> {
     let id = row.try_get("id")?;
     let unreadable = |_| StoreError::Unreadable(format!("the grant {id}"));
     Ok(Grant {

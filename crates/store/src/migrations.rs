@@ -6,7 +6,7 @@ use crate::session::{Session, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
-const MIGRATIONS: [&str; 13] = [
+const MIGRATIONS: [&str; 14] = [
     include_str!("../migrations/0001_catalog.sql"),
     include_str!("../migrations/0002_audit.sql"),
     include_str!("../migrations/0003_spent_tokens.sql"),
@@ -20,6 +20,7 @@ const MIGRATIONS: [&str; 13] = [
     include_str!("../migrations/0011_provider_tokens.sql"),
     include_str!("../migrations/0012_apis.sql"),
     include_str!("../migrations/0013_registrations.sql"),
+    include_str!("../migrations/0014_refresh_families.sql"),
 ];
 
 /// The first line of a migration whose schema the releases before it can still use.

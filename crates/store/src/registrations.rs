@@ -2,6 +2,7 @@
 
 use tokio_postgres::Row;
 
+use crate::column::Column;
 use crate::records::all;
 use crate::session::{bigint, unsigned};
 use crate::{Edit, Store, StoreError};
@@ -59,12 +60,11 @@ impl Store {
     }
 
     pub async fn registration(&self, client_id: &str) -> Result<Option<Registration>, StoreError> {
-        let sql = "SELECT * FROM registrations WHERE client_id = $1";
-        self.query(sql, &[&client_id])
-            .await?
-            .first()
-            .map(registration)
-            .transpose()
+        let rows = self
+            .batched
+            .registration
+            .run(self, vec![Column::texts(&[client_id])]);
+        rows.await?.first().map(registration).transpose()
     }
 
     /// Up to `limit` whose ids start with `prefix` and sort after `after`.

@@ -1,18 +1,20 @@
 //! One pooled connection, with a time limit on every statement.
 //!
 //! Statements are unnamed and typed, so each is one round trip and works through a transaction
-//! pooler. The limit is kept on this side, where a frozen server cannot ignore it.
+//! pooler. Only batches are prepared, where no pooler is in the way. The limit is kept on this side, where a frozen server cannot ignore it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use deadpool::managed::Object;
+use deadpool_postgres::ClientWrapper;
 use futures_util::TryStreamExt;
 use futures_util::future::join3;
 use serde_json::Value;
 use tokio::runtime::Handle;
 use tokio_postgres::Row;
+use tokio_postgres::error::Severity;
 use tokio_postgres::types::{ToSql, Type};
 use uuid::Uuid;
 
@@ -23,6 +25,10 @@ use crate::pool::Connections;
 /// Makes a transaction's commit durable even where the server's default is not.
 const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', true)
     WHERE current_setting('synchronous_commit') = 'off'";
+
+/// A batch gives up on a lock that it cannot skip, and its requests then wait one by one. Its plan
+/// may have been made while the table was empty, and must use the index all the same.
+const FOR_MANY: &str = "SET LOCAL lock_timeout = 50; SET LOCAL enable_seqscan = off;";
 
 /// A server that waits for a lock does not notice by itself that its client is gone, and keeps
 /// the locks that it has. PostgreSQL 13 lacks the setting, and some platforms refuse it.
@@ -36,6 +42,8 @@ pub(crate) struct Session {
     /// A statement has been sent and not answered in full.
     is_busy: bool,
     in_transaction: bool,
+    /// The server answered the last statement with an error, so it has changed nothing.
+    pub(crate) was_refused: bool,
     connector: Arc<Connector>,
     runtime: Handle,
     queries: Arc<AtomicU64>,
@@ -53,6 +61,7 @@ impl Session {
             timeout,
             is_busy: false,
             in_transaction: false,
+            was_refused: false,
             connector: Arc::clone(&pool.connector),
             runtime: pool.runtime.clone(),
             queries,
@@ -104,20 +113,54 @@ impl Session {
             Ok::<_, StoreError>(())
         };
         let outcome = tokio::time::timeout(timeout, async {
-            if !needs_transaction {
-                return statement.await;
+            match needs_transaction {
+                true => in_own_transaction(client, "", statement).await,
+                false => statement.await,
             }
-            // Each is sent when it is first polled, so the three share one round trip. After a
-            // failure, COMMIT rolls back.
-            let begin = format!("BEGIN ISOLATION LEVEL READ COMMITTED; {DURABLE}");
-            let (begin, commit) = (client.batch_execute(&begin), client.batch_execute("COMMIT"));
-            let (begun, ran, committed) = join3(begin, statement, commit).await;
-            begun?;
-            ran?;
-            Ok(committed?)
         });
         let outcome = outcome.await.ok();
         self.finish(outcome)
+    }
+
+    /// [`Self::query`] for a batch, outside any transaction.
+    pub(crate) async fn query_for_many(
+        &mut self,
+        sql: &str,
+        parameters: &[&dyn Parameter],
+        prepares: bool,
+    ) -> Result<Vec<Row>, StoreError> {
+        let typed: Vec<_> = parameters.iter().map(|p| p.typed()).collect();
+        let (client, timeout) = self.start()?;
+        let outcome = tokio::time::timeout(timeout, async {
+            let (values, types): (Vec<_>, Vec<_>) = typed.iter().cloned().unzip();
+            let prepared = match prepares {
+                true => Some(client.prepare_typed_cached(sql, &types).await?),
+                false => None,
+            };
+            let statement = async {
+                match &prepared {
+                    Some(prepared) => client.query(prepared, &values).await,
+                    None => client.query_typed(sql, &typed).await,
+                }
+            };
+            match may_write(sql) {
+                true => in_own_transaction(client, FOR_MANY, statement).await,
+                false => statement.await,
+            }
+        });
+        let outcome = outcome.await.ok();
+        let error = outcome
+            .as_ref()
+            .and_then(|result| result.as_ref().err()?.as_db_error());
+        // After a FATAL one, the commit may have happened.
+        let was_refused =
+            error.is_some_and(|error| error.parsed_severity() == Some(Severity::Error));
+        if was_refused {
+            // A migration may have changed the columns that they return.
+            client.statement_cache.clear();
+        }
+        self.was_refused = was_refused;
+        self.finish(outcome.map(|result| Ok(result?)))
     }
 
     /// Runs statements that take no parameters.
@@ -150,7 +193,7 @@ impl Session {
         Ok(())
     }
 
-    fn start(&mut self) -> Result<(&tokio_postgres::Client, Duration), StoreError> {
+    fn start(&mut self) -> Result<(&ClientWrapper, Duration), StoreError> {
         let connection = self.connection.as_ref().filter(|_| !self.is_busy);
         let lost = || StoreError::Unavailable("the connection was given up".into());
         let connection = connection.ok_or_else(lost)?;
@@ -159,7 +202,7 @@ impl Session {
         Ok((&connection.client, self.timeout))
     }
 
-    fn finish(&mut self, outcome: Option<Result<(), StoreError>>) -> Result<(), StoreError> {
+    fn finish<T>(&mut self, outcome: Option<Result<T, StoreError>>) -> Result<T, StoreError> {
         let late = || format!("no answer within {} s", self.timeout.as_secs());
         let result = outcome.ok_or_else(|| StoreError::Unavailable(late()))?;
         self.is_busy = false;
@@ -188,6 +231,22 @@ impl Drop for Session {
             });
         }
     }
+}
+
+/// Each part is sent when it is first polled, so the three share one round trip. After a failure,
+/// COMMIT rolls back.
+async fn in_own_transaction<T, E: From<tokio_postgres::Error>>(
+    client: &ClientWrapper,
+    settings: &str,
+    statement: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    let begin = format!("BEGIN ISOLATION LEVEL READ COMMITTED; {settings} {DURABLE}");
+    let (begin, commit) = (client.batch_execute(&begin), client.batch_execute("COMMIT"));
+    let (begun, ran, committed) = join3(begin, statement, commit).await;
+    begun?;
+    let result = ran?;
+    committed?;
+    Ok(result)
 }
 
 /// Only a SELECT that locks no row is taken for a read, so a write must not hide in a function.

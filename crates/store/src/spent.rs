@@ -1,10 +1,7 @@
 //! JWTs that must not be accepted again.
 
-use crate::session::bigint;
+use crate::column::Column;
 use crate::{Store, StoreError};
-
-/// `$1` is the kind and `$2` the client. Neither holds a line feed, so no two keys run together.
-const KEY: &str = r"sha256(convert_to($1 || E'\n' || $2 || E'\n', 'UTF8') || $3)";
 
 impl Store {
     /// Records a client assertion's `jti`. False if any node has recorded it before.
@@ -14,7 +11,8 @@ impl Store {
         jti: &str,
         expires_at: u64,
     ) -> Result<bool, StoreError> {
-        self.spend("assertion", client_id, jti, expires_at).await
+        self.spend(key("assertion", client_id, jti), expires_at)
+            .await
     }
 
     pub async fn revoke_access_token(
@@ -23,7 +21,7 @@ impl Store {
         jti: &str,
         expires_at: u64,
     ) -> Result<(), StoreError> {
-        self.spend("access", client_id, jti, expires_at)
+        self.spend(key("access", client_id, jti), expires_at)
             .await
             .map(drop)
     }
@@ -33,29 +31,24 @@ impl Store {
         client_id: &str,
         jti: &str,
     ) -> Result<bool, StoreError> {
-        let sql = format!("SELECT FROM spent_tokens WHERE hash = {KEY}");
         let rows = self
-            .query(&sql, &[&"access", &client_id, &jti.as_bytes()])
-            .await?;
-        Ok(!rows.is_empty())
+            .batched
+            .is_spent
+            .run(self, vec![key("access", client_id, jti)]);
+        Ok(!rows.await?.is_empty())
     }
 
-    async fn spend(
-        &self,
-        kind: &str,
-        client_id: &str,
-        jti: &str,
-        expires_at: u64,
-    ) -> Result<bool, StoreError> {
-        let sql = format!(
-            "INSERT INTO spent_tokens VALUES ({KEY}, $4) ON CONFLICT DO NOTHING RETURNING true"
-        );
+    async fn spend(&self, key: Column, expires_at: u64) -> Result<bool, StoreError> {
         let rows = self
-            .query(
-                &sql,
-                &[&kind, &client_id, &jti.as_bytes(), &bigint(expires_at)],
-            )
-            .await?;
-        Ok(!rows.is_empty())
+            .batched
+            .spend
+            .run(self, vec![key, Column::time(expires_at)]);
+        Ok(!rows.await?.is_empty())
     }
+}
+
+/// The table holds its SHA-256. Neither a kind nor a client's id holds a line feed, so no two keys
+/// run together.
+fn key(kind: &str, client_id: &str, jti: &str) -> Column {
+    Column::Bytes(vec![format!("{kind}\n{client_id}\n{jti}").into_bytes()])
 }

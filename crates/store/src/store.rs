@@ -1,16 +1,18 @@
 //! The connection pool.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use deadpool::managed::{self, PoolError};
 use scopemint_resolver::validation::Invalid;
 use tokio::runtime::Handle;
+use tokio::task::JoinHandle;
 use tokio_postgres::Row;
 
 use crate::StoreError;
+use crate::batched::Batched;
 use crate::connection::Connector;
 use crate::pool::Connections;
 use crate::session::{Parameter, Session};
@@ -89,6 +91,12 @@ pub struct Store {
     pub(crate) queries: Arc<AtomicU64>,
     /// Edits queue here and not on the database's lock, where each would hold a connection.
     pub(crate) edit_turn: tokio::sync::Mutex<()>,
+    pub(crate) batched: Batched,
+    pub(crate) this: Weak<Self>,
+    /// The change feed has heard its own heartbeat.
+    pub(crate) has_listened: AtomicBool,
+    /// No node that knows only migrations 1 to 4 is left.
+    pub(crate) is_upgrade_over: AtomicBool,
 }
 
 impl Store {
@@ -103,10 +111,15 @@ impl Store {
             runtime,
         };
         let pool = managed::Pool::builder(connections).max_size(settings.pool_size);
-        Ok(Arc::new(Self {
-            pool: pool
-                .build()
-                .map_err(|e| StoreError::Settings(e.to_string()))?,
+        let pool = pool
+            .build()
+            .map_err(|e| StoreError::Settings(e.to_string()))?;
+        Ok(Arc::new_cyclic(|this| Self {
+            this: Weak::clone(this),
+            batched: Batched::new(),
+            has_listened: AtomicBool::new(false),
+            is_upgrade_over: AtomicBool::new(false),
+            pool,
             connector: main,
             listen_connector,
             settings,
@@ -125,6 +138,22 @@ impl Store {
             queries: self.queries.load(Relaxed),
             is_read_only: self.connector.is_read_only(),
         }
+    }
+
+    /// Runs `work` where the connections live, which is on no worker's thread.
+    #[doc(hidden)]
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> JoinHandle<T> {
+        self.pool.manager().runtime.spawn(work)
+    }
+
+    /// Whether a connection keeps its session, and so its prepared statements. LISTEN works only
+    /// through such a one.
+    pub(crate) fn is_direct(&self) -> bool {
+        let listen_url = self.settings.listen_url.as_ref();
+        self.has_listened.load(Relaxed) && listen_url.is_none_or(|url| *url == self.settings.url)
     }
 
     /// A connection for a request, which must not wait long.

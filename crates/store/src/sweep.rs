@@ -8,6 +8,10 @@ const BATCH: usize = 2000;
 /// Rows outlive their expiry by this much, so a node whose clock is behind still finds them.
 const CLOCK_MARGIN: u64 = 120;
 
+/// A grant that lives longer than its own row says.
+const REFRESHED: &str = "EXISTS (SELECT FROM refresh_families
+    WHERE grant_id = grants.id AND grant_expires_at >= $1)";
+
 /// How long rows are kept, in seconds.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -41,7 +45,14 @@ impl Store {
         }
         let now = now.min(database_now);
         let expired = now.saturating_sub(CLOCK_MARGIN);
+        let extend = "UPDATE grants SET (expires_at, last_used_at) =
+            (SELECT grant_expires_at, issued_at FROM refresh_families WHERE grant_id = grants.id)";
+        let outdated = format!("expires_at < $1 AND {REFRESHED}");
+        self.in_batches(extend, "grants", &outdated, expired)
+            .await?;
+
         let mut swept = 0;
+        let ended = format!("expires_at < $1 AND NOT {REFRESHED}");
         // A grant goes after its tokens, because a cascade would put no bound on a batch.
         for (table, condition) in [
             ("flows", "expires_at < $1"),
@@ -49,11 +60,13 @@ impl Store {
             ("refresh_tokens", "expires_at < $1"),
             (
                 "refresh_tokens",
-                "grant_id IN (SELECT id FROM grants WHERE expires_at < $1)",
+                &format!("grant_id IN (SELECT id FROM grants WHERE {ended})"),
             ),
             (
                 "grants",
-                "expires_at < $1 AND NOT EXISTS (SELECT FROM refresh_tokens WHERE grant_id = grants.id)",
+                &format!(
+                    "{ended} AND NOT EXISTS (SELECT FROM refresh_tokens WHERE grant_id = grants.id)"
+                ),
             ),
         ] {
             let delete = format!("DELETE FROM {table}");
@@ -68,6 +81,13 @@ impl Store {
         let past_grace = expired.saturating_sub(retention.refresh_grace);
         swept += self
             .in_batches(clear, "refresh_tokens", salted, past_grace)
+            .await?;
+        let (clear, salted) = (
+            "UPDATE refresh_families SET replaced = ''",
+            "has_salts AND issued_at < $1",
+        );
+        swept += self
+            .in_batches(clear, "refresh_families", salted, past_grace)
             .await?;
         if let Some(age) = retention.audit {
             let (delete, oldest) = ("DELETE FROM audit_events", now.saturating_sub(age));

@@ -56,6 +56,15 @@ impl Issuer {
         algorithms
     }
 
+    /// The algorithm of each key.
+    #[doc(hidden)]
+    pub fn key_algorithms(&self) -> Vec<&'static str> {
+        self.keys
+            .iter()
+            .map(|key| key.algorithm().as_str())
+            .collect()
+    }
+
     pub fn url(&self) -> &str {
         &self.url
     }

@@ -58,17 +58,19 @@ impl SecretChecker {
         hashes: impl Iterator<Item = &'a SecretHash>,
         secrets: &[&str],
     ) -> Result<bool, Busy> {
-        Ok(self.find(hashes, secrets).await?.is_some())
+        Ok(self.find(hashes, secrets, || Ok(())).await?.is_some())
     }
 
     /// One of `hashes` that one of `secrets` matches. What can be told without a slow hash is
     /// tried first, so an old secret stays quick while nobody has used the new one.
+    /// `may_hash` is asked before each slow hash.
     #[doc(hidden)]
-    pub async fn find<'a>(
+    pub async fn find<'a, E: From<Busy>>(
         &self,
         hashes: impl Iterator<Item = &'a SecretHash>,
         secrets: &[&str],
-    ) -> Result<Option<&'a SecretHash>, Busy> {
+        may_hash: impl Fn() -> Result<(), E>,
+    ) -> Result<Option<&'a SecretHash>, E> {
         let mut unsettled = Vec::new();
         for hash in hashes {
             for secret in secrets.iter().filter(|s| secret::check_secret(s).is_ok()) {
@@ -81,6 +83,7 @@ impl SecretChecker {
             }
         }
         for (hash, secret) in unsettled {
+            may_hash()?;
             // Boxed, so that the quick path does not carry this state around.
             if Box::pin(timeout(LONGEST_WAIT, self.verify_slowly(hash, secret)))
                 .await

@@ -7,7 +7,7 @@ import { measure } from "../wrk.js";
 
 const TARGETS = /** @type {const} */ ([
   ["ES256", 0.8],
-  ["EdDSA", 0.8],
+  ["EdDSA", 0.9],
   ["RS256", 0.95],
 ]);
 
@@ -24,7 +24,7 @@ export async function algorithms(bench) {
     await bench.warmUp(node);
     await bench.warmUp(provider, 5);
 
-    const [leastStaged, least, ours, theirs] = await bench.compare(
+    const [leastBatched, least, ours, theirs] = await bench.compare(
       {
         [`${algorithm}, batched floor`]: (seconds) => measure(bench, batched, bench.warm, seconds),
         [`${algorithm}, floor`]: (seconds) => measure(bench, floor, bench.warm, seconds),
@@ -35,7 +35,11 @@ export async function algorithms(bench) {
     );
     const { results } = bench;
     results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
-    results.addFigure(`${algorithm} against the batched floor`, "ratio", ratios(ours, leastStaged));
+    results.addFigure(
+      `${algorithm} against the batched floor`,
+      "ratio",
+      ratios(ours, leastBatched),
+    );
     results.addFigure(`${algorithm} against oidc-provider`, "ratio", ratios(ours, theirs));
     await bench.stopServers();
   }

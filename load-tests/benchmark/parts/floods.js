@@ -18,7 +18,13 @@ export async function floods(bench) {
   const { results, options } = bench;
   const [{ scopes }] = bench.clients;
   const startWarm = async () => {
-    const node = await startScopemint(bench, "small");
+    // The default rate, but set, since the default spares loopback.
+    const node = await startScopemint(
+      bench,
+      "small",
+      undefined,
+      "limits = { anonymous_per_second = 200 }",
+    );
     await bench.warmUp(node);
     return node;
   };
@@ -95,7 +101,12 @@ export async function floods(bench) {
     results.addFigure(`${flood}: growth in the last rounds`, "MB", [last - halfway]);
     results.addFigure(`${flood}: refusals`, "a second", rates);
     const kept = ratios(beside[index], alone);
-    results.addFigure(`${flood}: good clients against no flood`, "ratio", kept);
+    results.addFigure(
+      `${flood}: good clients against no flood`,
+      "ratio",
+      kept,
+      index === 0 ? { atLeast: 0.7 } : undefined,
+    );
   });
   results.addFigure("An Argon2 client's first token in that flood", "ms", newcomerWaits);
 }

@@ -1,10 +1,9 @@
 export { algorithms } from "./algorithms.js";
-export { assertions } from "./assertions.js";
 export { cold } from "./cold.js";
+export { database } from "./database.js";
 export { features } from "./features.js";
 export { floods } from "./floods.js";
 export { management } from "./management.js";
 export { propagation } from "./propagation.js";
-export { refresh } from "./refresh.js";
 export { rules } from "./rules.js";
 export { scale } from "./scale.js";

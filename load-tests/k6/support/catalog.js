@@ -12,8 +12,11 @@ import { clientCount } from "./settings.js";
  * @property {import("./tokens.js").Client[]} clients each is allowed all six
  */
 
-/** @returns {Catalog} */
-export function createCatalog() {
+/**
+ * @param {object} [more] fields for each client
+ * @returns {Catalog}
+ */
+export function createCatalog(more) {
   const stem = `k6-${Math.random().toString(36).slice(2, 10)}`;
   const scopes = [1, 2, 3, 4, 5].map((number) => `${stem}-${number}`);
   const prefix = `${stem}-item:`;
@@ -36,6 +39,7 @@ export function createCatalog() {
       // Above any lifetime that edits.js sets, whatever the server's default.
       access_token_ttl: 300,
       audiences: ["https://api.example.com"],
+      ...more,
     };
     return { id: fields.client_id, secret: graphql(query, { fields }).generated_secret };
   });

@@ -50,7 +50,7 @@ impl CodeFlow {
         let (server, flow) = (visit.server, Self::resume(visit, form).await?);
         let asked = &flow.purpose;
         let client = server
-            .traced_client(&asked.client_id, &mut visit.trace)
+            .traced_client(visit.request, &asked.client_id, &mut visit.trace)
             .await?;
         if asked.client_instance.is_some() && asked.client_instance != client.instance {
             return Err(Refusal::Flow("flow_unknown"));

@@ -120,7 +120,7 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
 
     pub(super) fn attempt(&self, server: &OAuth) -> Attempt<'_> {
         Attempt {
-            callback: server.issuer.endpoint("/oauth/callback"),
+            callback: server.issuer().endpoint("/oauth/callback"),
             browser_secret: &self.secret,
         }
     }
@@ -171,7 +171,7 @@ fn browser_hash(secret: &str) -> String {
 }
 
 fn is_https(server: &OAuth) -> bool {
-    server.issuer.url().starts_with("https://")
+    server.url().starts_with("https://")
 }
 
 /// `__Host-` keeps a sibling domain from planting the cookie.

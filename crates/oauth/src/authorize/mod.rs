@@ -81,8 +81,14 @@ fn refuse(visit: &Visit<'_>, refusal: &Refusal) -> HttpResponse {
         .server
         .metrics
         .refusal("authorize", refusal, &visit.trace);
-    match &visit.return_address {
+    let mut response = match &visit.return_address {
         Some(address) => reply::send_error(visit.server, address, refusal),
         None => pages::error(refusal, None),
+    };
+    if let Refusal::AddressLimit(seconds) = refusal {
+        response
+            .headers_mut()
+            .insert(header::RETRY_AFTER, (*seconds).into());
     }
+    response
 }

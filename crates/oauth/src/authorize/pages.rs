@@ -165,7 +165,10 @@ pub(super) fn form_post(link: &Link<'_>) -> HttpResponse {
 pub(super) fn error(refusal: &Refusal, link: Option<Link<'_>>) -> HttpResponse {
     let page = ErrorPage {
         link,
-        is_transient: refusal.status() == StatusCode::SERVICE_UNAVAILABLE,
+        is_transient: matches!(
+            refusal.status(),
+            StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS
+        ),
         code: refusal.code().as_str(),
         description: match refusal {
             Refusal::UnknownClient | Refusal::InactiveClient => {

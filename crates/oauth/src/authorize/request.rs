@@ -30,8 +30,9 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
     let form = Form::lenient(&parameters)?;
     form.refuse_repeats(|name| matches!(name, "client_id" | "redirect_uri"))?;
     let client = server
-        .traced_client(form.require("client_id")?, &mut visit.trace)
+        .traced_client(visit.request, form.require("client_id")?, &mut visit.trace)
         .await?;
+    server.limits.admit_stranger(visit.request)?;
     let redirect_uri = choose_redirect_uri(&client, form.get("redirect_uri"))?;
     let state = form.bounded("state", MAX_STATE_BYTES)?.map(str::to_owned);
     visit.trace.grant_type = Some(GrantType::AuthorizationCode);
@@ -143,11 +144,14 @@ fn hinted_subject(server: &OAuth, form: &Form<'_>) -> Result<Option<String>, Ref
     let Some(hint) = form.get("id_token_hint") else {
         return Ok(None);
     };
-    let claims = server.issuer.verify_id_token_hint(hint).map_err(|cause| {
-        Refusal::malformed(format!(
-            "id_token_hint is no ID token of this server: {cause}"
-        ))
-    })?;
+    let claims = server
+        .issuer()
+        .verify_id_token_hint(hint)
+        .map_err(|cause| {
+            Refusal::malformed(format!(
+                "id_token_hint is no ID token of this server: {cause}"
+            ))
+        })?;
     Ok(Some(claims.text("sub").unwrap_or("").to_owned()))
 }
 

@@ -43,7 +43,7 @@ impl ReturnAddress {
         parameters: &[(&'a str, &'a str)],
     ) -> Vec<(&'a str, &'a str)> {
         let state = self.state.as_deref().map(|state| ("state", state));
-        let added = state.into_iter().chain([("iss", server.issuer.url())]);
+        let added = state.into_iter().chain([("iss", server.url())]);
         parameters.iter().copied().chain(added).collect()
     }
 

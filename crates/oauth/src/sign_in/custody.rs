@@ -2,7 +2,7 @@
 //! that a copy of the database does not yield it and no key of the server is involved.
 //!
 //! It is encrypted under the flow's cookie, then under the code, and then under a random key of the
-//! grant. Each refresh token's row holds that key, encrypted under the token.
+//! grant. That key is stored encrypted under the newest refresh token.
 //!
 //! Whatever does not open counts as absent, and a grant without it ends at its next recheck.
 

@@ -4,11 +4,11 @@ use std::time::{Duration, Instant};
 
 use scopemint_resolver::User;
 use scopemint_store::Grant;
-use scopemint_tokens::digest;
 
 use super::SignIn;
 use super::custody::Session;
 use crate::OAuth;
+use crate::refresh::Presented;
 use crate::refusal::Refusal;
 
 /// In seconds. Longer than the time limits of all of a recheck's calls together.
@@ -18,11 +18,11 @@ const PATIENCE: Duration = Duration::from_secs(15);
 const POLL: Duration = Duration::from_millis(100);
 const GONE: Refusal = Refusal::RefreshToken("refresh_token_unknown");
 
-/// Brings `grant`'s user up to date if that is due. Of parallel requests one asks, since the
+/// Brings the grant's user up to date if that is due. Of parallel requests one asks, since the
 /// provider may take a second use of its token for theft. The others wait for its result.
 pub(crate) async fn if_due(
     server: &OAuth,
-    grant: &mut Grant,
+    token: &mut Presented,
     presented: &str,
 ) -> Result<(), Refusal> {
     let Some(SignIn::Oidc(upstream)) = &server.sign_in else {
@@ -31,12 +31,15 @@ pub(crate) async fn if_due(
     let Some(interval) = upstream.recheck_after() else {
         return Ok(());
     };
+    let Presented {
+        grant, key_holder, ..
+    } = token;
     let (began, seen) = (Instant::now(), grant.rechecked_at);
     if server.clock.now() < seen.or(grant.started_at).unwrap_or(0) + u64::from(interval) {
         return Ok(());
     }
     while grant.rechecked_at == seen {
-        let Some((session, key)) = Session::of(grant, presented) else {
+        let Some((session, key)) = Session::of(grant, key_holder) else {
             tracing::warn!(
                 subject = grant.user.subject(),
                 "a grant ends: sign_in.recheck_after is due, and it has no refresh token of the provider"
@@ -60,11 +63,10 @@ pub(crate) async fn if_due(
             ));
         }
         tokio::time::sleep(POLL).await;
-        let token = server
-            .store
-            .refresh_token(&digest::sha256(presented))
-            .await?;
-        *grant = token.ok_or(GONE)?.grant;
+        let again = Presented::find(&server.store, presented)
+            .await?
+            .ok_or(GONE)?;
+        (*grant, *key_holder) = (again.grant, again.key_holder);
     }
     Ok(())
 }

@@ -1,8 +1,8 @@
 //! RFC 6749 §4.1.3, with PKCE (RFC 7636).
 
 use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Request, Stage, Verdict};
-use scopemint_store::{Grant, NewRefreshToken};
-use scopemint_tokens::{base64url, digest, random};
+use scopemint_store::Grant;
+use scopemint_tokens::{base64url, digest};
 
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
@@ -12,7 +12,7 @@ use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::sign_in::custody;
 use crate::trace::Trace;
-use crate::{OAuth, resources};
+use crate::{OAuth, refresh, resources};
 
 pub(super) async fn issue(
     server: &OAuth,
@@ -32,6 +32,7 @@ pub(super) async fn issue(
         return Err(Refusal::Code("code_expired"));
     }
 
+    server.limits.admit_token(client)?;
     let resources = resources::requested(form);
     let grant_resources = grant.resources.clone();
     let (held, user) = (grant.held.clone(), grant.user.clone());
@@ -46,18 +47,21 @@ pub(super) async fn issue(
     let is_refreshable = grant.refreshable
         && client.may_use(GrantType::RefreshToken)
         && !resolution.verdicts.iter().any(withholds);
-    let refresh_token = is_refreshable.then(random::token);
-    let stored = refresh_token.as_ref().map(|token| NewRefreshToken {
-        hash: digest::sha256(token),
-        expires_at: refresh_expiry(server, client, now, now),
-    });
-    custody::redeem(&mut grant, form.require("code")?, refresh_token.as_deref());
     grant.held.update(&resolution);
-    let access_expiry = now + u64::from(granted.expires_in());
-    grant.expires_at = access_expiry.max(stored.map_or(0, |token| token.expires_at));
-    if !server.store.redeem_code(&grant, now, stored).await? {
+    grant.expires_at = now + u64::from(granted.expires_in());
+    let (code, store) = (form.require("code")?, &server.store);
+    let redeemed = if is_refreshable {
+        let expires_at = refresh_expiry(server, client, now, now);
+        refresh::begin(store, &mut grant, code, now, expires_at)
+            .await?
+            .map(Some)
+    } else {
+        custody::redeem(&mut grant, code, None);
+        store.redeem_code(&grant, now, None).await?.then_some(None)
+    };
+    let Some(refresh_token) = redeemed else {
         return Err(end_reused(server, &grant).await);
-    }
+    };
     let tokens = Tokens::new(&request, granted).of_grant(grant.id, refresh_token);
     tokens.with_nonce(terms.nonce).sign(server)
 }

@@ -15,6 +15,7 @@ pub(super) async fn issue(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
+    server.limits.admit_token(client)?;
     let resources = resources::requested(form);
     let request = Request::new(client, Stage::ClientCredentials, server.clock.now())
         .scope(form.get("scope"))

@@ -30,7 +30,7 @@ pub(crate) async fn handle(
     }
     let (started, mut trace) = (Instant::now(), Trace::default());
     let outcome = issue(&server, &request, body, &mut trace).await;
-    batching::yield_to_others(&server.issuer).await;
+    batching::yield_to_others(&server.issuer()).await;
     server
         .metrics
         .token_request(&trace, outcome.as_ref().err(), started);
@@ -44,7 +44,7 @@ async fn issue(
     trace: &mut Trace,
 ) -> Result<String, Refusal> {
     let body = http::credentials_body(server, request, body, http::MAX_BODY_BYTES).await?;
-    batching::yield_to_others(&server.issuer).await;
+    batching::yield_to_others(&server.issuer()).await;
     let form = Form::parse(&body)?;
     let name = form.require("grant_type")?;
     trace.grant_type = GrantType::parse(name).filter(|grant_type| server.supports(*grant_type));

@@ -1,15 +1,14 @@
 //! RFC 6749 §6, with rotation (RFC 9700 §4.14.2).
 
 use scopemint_resolver::{Client, ClientKind, Request, Stage};
-use scopemint_store::{NewRefreshToken, RefreshToken};
-use scopemint_tokens::{digest, random};
 
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
 use crate::form::Form;
+use crate::refresh::{Presented, Terms};
 use crate::refusal::Refusal;
-use crate::sign_in::{custody, recheck};
+use crate::sign_in::recheck;
 use crate::trace::Trace;
 use crate::{OAuth, resources};
 
@@ -22,19 +21,20 @@ pub(super) async fn issue(
 ) -> Result<String, Refusal> {
     let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
     let mut token = find(server, client, presented).await?;
-    let mut successor = earlier_successor(server, client, &token, presented, now).await?;
+    let mut successor = earlier_successor(server, client, &token, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
     // A retry returns the earlier successor, so it is that token's expiry that counts.
-    let expiry = match token.used_at {
-        Some(used_at) => refresh_expiry(server, client, started_at, used_at),
+    let expiry = match &token.replaced {
+        Some(replaced) => refresh_expiry(server, client, started_at, replaced.at),
         None => refresh_expiry(server, client, started_at, token.issued_at).min(token.expires_at),
     };
     if now >= expiry {
         return Err(Refusal::RefreshToken("refresh_token_expired"));
     }
 
+    server.limits.admit_token(client)?;
     let resources = resources::requested(form);
-    recheck::if_due(server, &mut token.grant, presented).await?;
+    recheck::if_due(server, &mut token, presented).await?;
     // The provider may have taken a while, which must not come out of the grace period.
     let now = server.clock.now();
     let stage = Stage::Refresh {
@@ -57,13 +57,20 @@ pub(super) async fn issue(
     let granted = trace.granted(&resolution)?;
 
     if successor.is_none() {
-        let access_expiry = now + u64::from(granted.expires_in());
-        successor = match next_token(server, client, &token, presented, access_expiry, now).await? {
+        let terms = Terms {
+            now,
+            expires_at: refresh_expiry(server, client, started_at, now),
+            access_expires_at: now + u64::from(granted.expires_in()),
+            grace: client
+                .rotates_refresh_tokens()
+                .then(|| grace(server, client)),
+        };
+        successor = match token.use_up(&server.store, presented, terms).await? {
             Some(next) => Some(next),
             // Another request was first, or the grant has just been revoked.
             None => {
                 let token = find(server, client, presented).await?;
-                earlier_successor(server, client, &token, presented, now).await?
+                earlier_successor(server, client, &token, now).await?
             }
         };
     }
@@ -72,76 +79,35 @@ pub(super) async fn issue(
     tokens.sign(server)
 }
 
-/// Stores the token that the client is to use next: a new one, or the same again where the client
-/// does not rotate. `None` if `token` has been used or revoked meanwhile.
-async fn next_token(
-    server: &OAuth,
-    client: &Client,
-    token: &RefreshToken,
-    presented: &str,
-    access_expiry: u64,
-    now: u64,
-) -> Result<Option<String>, Refusal> {
-    let (mut grant, hash) = (token.grant.clone(), digest::sha256(presented));
-    let expires_at = refresh_expiry(server, client, grant.started_at.unwrap_or(0), now);
-    grant.expires_at = expires_at.max(access_expiry);
-    if !client.rotates_refresh_tokens() {
-        let renewed = NewRefreshToken { hash, expires_at };
-        let is_live = server
-            .store
-            .renew_refresh_token(&grant, renewed, now)
-            .await?;
-        return Ok(is_live.then(|| presented.to_owned()));
-    }
-    let salt = random::bytes::<32>();
-    let successor = digest::derive(presented, salt);
-    custody::rotate(&mut grant, presented, &successor);
-    let stored = NewRefreshToken {
-        hash: digest::sha256(&successor),
-        expires_at,
-    };
-    let is_first = server
-        .store
-        .rotate_refresh_token(&grant, &hash, &salt, stored, now)
-        .await?;
-    Ok(is_first.then_some(successor))
-}
-
-async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<RefreshToken, Refusal> {
-    match server
-        .store
-        .refresh_token(&digest::sha256(presented))
-        .await?
-    {
+async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<Presented, Refusal> {
+    match Presented::find(&server.store, presented).await? {
         Some(token) if token.grant.client_id == client.id => Ok(token),
         Some(_) => Err(Refusal::RefreshToken("refresh_token_of_other_client")),
         None => Err(Refusal::RefreshToken("refresh_token_unknown")),
     }
 }
 
-/// For a used token: its successor again within the grace period, and the grant's end after it.
-///
-/// The successor is derived from the token and a stored salt. So it is stored nowhere, and neither
-/// a copy of the database nor an old token alone yields it.
-async fn earlier_successor(
-    server: &OAuth,
-    client: &Client,
-    token: &RefreshToken,
-    presented: &str,
-    now: u64,
-) -> Result<Option<String>, Refusal> {
-    let Some(used_at) = token.used_at else {
-        return Ok(None);
-    };
-    let own_grace = server
+fn grace(server: &OAuth, client: &Client) -> u64 {
+    let own = server
         .settings
         .ephemeral_refresh_grace
         .filter(|_| client.kind == ClientKind::Ephemeral);
-    let grace = u64::from(own_grace.unwrap_or(server.settings.refresh_grace));
-    match &token.successor_salt {
-        Some(salt) if grace > 0 && now <= used_at + grace => {
-            Ok(Some(digest::derive(presented, salt)))
-        }
+    own.unwrap_or(server.settings.refresh_grace).into()
+}
+
+/// For a used token: its successor again within the grace period, and the grant's end after it.
+async fn earlier_successor(
+    server: &OAuth,
+    client: &Client,
+    token: &Presented,
+    now: u64,
+) -> Result<Option<String>, Refusal> {
+    let Some(replaced) = &token.replaced else {
+        return Ok(None);
+    };
+    let grace = grace(server, client);
+    match &replaced.successor {
+        Some(successor) if grace > 0 && now <= replaced.at + grace => Ok(Some(successor.clone())),
         _ => {
             server.store.revoke_grant(token.grant.id).await?;
             Err(Refusal::RefreshTokenReused(match client.kind {

@@ -50,7 +50,7 @@ impl<'a> Tokens<'a> {
     /// The JSON is written by hand, around the JWT, which spares a copy and a scan of it. No part
     /// needs escaping: tokens are base64url, and scope values hold neither `"` nor `\`.
     pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
-        let (request, granted, issuer) = (self.request, self.granted, &server.issuer);
+        let (request, granted, issuer) = (self.request, self.granted, server.issuer());
         let client = request.client;
         let audience = Audience::Many(granted.audiences());
         let mut token = AccessToken::new(granted, client, audience, request.now);
@@ -105,7 +105,7 @@ impl<'a> Tokens<'a> {
     fn id_claims(&self, server: &OAuth, user: &User) -> Value {
         let now = self.request.now;
         let mut claims = json!({
-            "iss": server.issuer.url(),
+            "iss": server.url(),
             "sub": user.subject(),
             "aud": self.request.client.id,
             "iat": now,

@@ -135,6 +135,10 @@ impl Caches {
         Ok(found.pop().flatten())
     }
 
+    pub(crate) fn remembers_client(&self, id: &str) -> bool {
+        self.recent.get(id, 0).is_some() || self.clients.peek(id, 0).flatten().is_some()
+    }
+
     pub(crate) fn reweigh_client(&self, id: &str) {
         self.recent.clear(id);
         self.clients.reweigh(id);

@@ -25,6 +25,7 @@ pub enum ErrorCode {
     RequestUriNotSupported,
     InvalidRedirectUri,
     InvalidClientMetadata,
+    TooManyRequests,
 }
 
 impl ErrorCode {
@@ -52,6 +53,7 @@ impl ErrorCode {
             Self::RequestUriNotSupported => "request_uri_not_supported",
             Self::InvalidRedirectUri => "invalid_redirect_uri",
             Self::InvalidClientMetadata => "invalid_client_metadata",
+            Self::TooManyRequests => "too_many_requests",
         }
     }
 }

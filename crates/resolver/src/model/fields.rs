@@ -87,6 +87,9 @@ macro_rules! with_uniform_client_fields {
         /// Whether users are spared the consent page, unless an authorizer demands it. Default
         /// false.
         skip_consent: bool = false,
+        /// How many tokens each node issues to it in a second. Past that the answer is 429. Default:
+        /// no limit.
+        tokens_per_second: Option<u32> = None,
         /// Labels, for filters and policy.
         tags: Vec<String> = Vec::new(),
     }};

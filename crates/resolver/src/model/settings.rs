@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::token_format::SigningAlgorithms;
 use crate::{Api, Authorizer, Claim, Client, Definition, TokenType};
 
 /// Everything that does not come from the [`Catalog`](crate::Catalog).
@@ -49,7 +50,7 @@ pub struct Settings {
     /// checking it is the caller's job in a request that involves no API and no bound value.
     pub checks_every_resource: bool,
     /// The algorithms that there are keys for, the default one first. Empty if that is not known.
-    pub signing_algorithms: Vec<&'static str>,
+    pub signing_algorithms: SigningAlgorithms,
     /// For audiences that ask for no other.
     #[doc(hidden)]
     pub access_token_type: TokenType,
@@ -76,7 +77,7 @@ impl Default for Settings {
             max_token_bytes: None,
             apis: Vec::new(),
             checks_every_resource: false,
-            signing_algorithms: Vec::new(),
+            signing_algorithms: SigningAlgorithms::default(),
             access_token_type: TokenType::default(),
         }
     }

@@ -29,3 +29,24 @@ pub struct TokenFormat {
 }
 
 pub(crate) const SIGNING_ALGORITHMS: [&str; 3] = ["ES256", "RS256", "EdDSA"];
+
+/// The algorithms of the signing keys, in their order. Keys change while a resolver runs.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct SigningAlgorithms(std::sync::Arc<arc_swap::ArcSwap<Vec<&'static str>>>);
+
+impl SigningAlgorithms {
+    pub fn set(&self, algorithms: Vec<&'static str>) {
+        self.0.store(algorithms.into());
+    }
+
+    /// Where no keys are known, any algorithm passes.
+    pub(crate) fn has(&self, algorithm: &'static str) -> bool {
+        let known = self.0.load();
+        known.is_empty() || known.contains(&algorithm)
+    }
+
+    pub(crate) fn is_default(&self, algorithm: &'static str) -> bool {
+        self.0.load().first() == Some(&algorithm)
+    }
+}

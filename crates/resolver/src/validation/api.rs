@@ -44,8 +44,7 @@ pub(crate) fn token_format(api: &Api, settings: &Settings) -> Result<TokenFormat
             |cause: &str| Invalid::new("signing_algorithm", format!("{} {cause}", quote(name)));
         let known = SIGNING_ALGORITHMS.into_iter().find(|known| known == name);
         let known = known.ok_or_else(|| fault("must be ES256, RS256 or EdDSA"))?;
-        match settings.signing_algorithms.is_empty() || settings.signing_algorithms.contains(&known)
-        {
+        match settings.signing_algorithms.has(known) {
             true => Ok(known),
             false => Err(fault("has no key; add one to tokens.signing_keys")),
         }
@@ -62,8 +61,7 @@ pub(crate) fn token_format(api: &Api, settings: &Settings) -> Result<TokenFormat
     let algorithm = api.signing_algorithm.as_ref().map(algorithm).transpose()?;
     let token_type = api.token_type.as_ref().map(token_type).transpose()?;
     Ok(TokenFormat {
-        signing_algorithm: algorithm
-            .filter(|name| settings.signing_algorithms.first() != Some(name)),
+        signing_algorithm: algorithm.filter(|name| !settings.signing_algorithms.is_default(name)),
         token_type: token_type.filter(|given| *given != settings.access_token_type),
     })
 }

@@ -47,6 +47,15 @@ pub fn check_client(client: &Client) -> Vec<Invalid> {
         faults.lifetime("refresh_token_ttl", client.refresh_token_ttl);
     }
     faults.lifetime("grant_ttl", client.grant_ttl);
+    if client
+        .tokens_per_second
+        .is_some_and(|rate| !(1..=1_000_000).contains(&rate))
+    {
+        faults.add(
+            "tokens_per_second",
+            "must be 1 to 1000000; leave it out for no limit",
+        );
+    }
     let properties = Value::Object(client.properties.clone());
     faults.check("properties", check_json(&properties, MAX_JSON_BYTES));
     check_abilities(client, &mut faults);

@@ -3,19 +3,19 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use ipnet::IpNet;
 use scopemint_catalog::file::read_text;
 use scopemint_ephemeral::{Documents, EphemeralConfig, Registrations};
 use scopemint_outbound::Trust;
 use scopemint_remote::{CachePolicy, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup};
-use scopemint_resolver::validation::{check_service_url, is_loopback};
+use scopemint_resolver::validation::{check_service_url, is_loopback, quote};
 use scopemint_resolver::{Clock, GrantType};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SigningKey};
 
 use super::keys::Tls;
 use super::{Config, Faults};
+use crate::certificate::Loaded;
 
 const KEY_FETCH_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -174,8 +174,13 @@ impl Config {
         ))
     }
 
-    pub(crate) fn oauth_settings(&self) -> scopemint_oauth::Settings {
+    pub(crate) fn oauth_settings(&self, faults: &mut Faults<'_>) -> scopemint_oauth::Settings {
         let mut settings = scopemint_oauth::Settings::default();
+        settings.limits.anonymous_per_second = self.keys.limits.anonymous_per_second;
+        let proxies = self.keys.server.trusted_proxies.iter();
+        let proxies =
+            proxies.filter_map(|text| faults.check("server.trusted_proxies", network(text)));
+        settings.limits.trusted_proxies = proxies.collect();
         settings.refresh_token_ttl = self.keys.tokens.refresh_token_ttl;
         settings.grant_ttl = self.keys.tokens.grant_ttl;
         settings.refresh_grace = self.keys.tokens.refresh_grace;
@@ -191,27 +196,11 @@ impl Config {
         Duration::from_secs(self.keys.server.request_timeout.into())
     }
 
-    pub(crate) fn tls(&self, tls: &Tls) -> Result<rustls::ServerConfig, String> {
-        let (chain, key) = (
+    pub(crate) fn certificate(&self, tls: &Tls) -> Result<Loaded, String> {
+        Loaded::from_files(
             self.base().join(&tls.certificate_file),
             self.base().join(&tls.key_file),
-        );
-        let certificates: Result<Vec<_>, _> =
-            CertificateDer::pem_slice_iter(read_text(&chain)?.as_bytes()).collect();
-        let certificates = certificates.ok().filter(|all| !all.is_empty());
-        let certificates =
-            certificates.ok_or(format!("{} holds no PEM certificate", chain.display()))?;
-        let private = PrivateKeyDer::from_pem_slice(read_text(&key)?.as_bytes());
-        let private = private.map_err(|_| format!("{} holds no PEM private key", key.display()))?;
-        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-        rustls::ServerConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .and_then(|builder| {
-                builder
-                    .with_no_client_auth()
-                    .with_single_cert(certificates, private)
-            })
-            .map_err(|error| format!("the key does not go with the certificate: {error}"))
+        )
     }
 
     fn fetcher(
@@ -228,6 +217,17 @@ impl Config {
     pub(crate) fn is_on_loopback(&self) -> bool {
         url::Url::parse(&self.keys.issuer).is_ok_and(|url| is_loopback(&url))
     }
+}
+
+fn network(text: &str) -> Result<IpNet, String> {
+    let single = || text.parse::<std::net::IpAddr>().map(IpNet::from);
+    let hint = |_| {
+        format!(
+            "{} is no address or network; write 10.0.0.1 or 10.0.0.0/8",
+            quote(text)
+        )
+    };
+    text.parse().or_else(|_| single()).map_err(hint)
 }
 
 /// RFC 8414 §2. The path becomes part of routes, so it is kept plain.

@@ -18,6 +18,7 @@ pub(crate) struct Keys {
     pub(crate) management: Management,
     pub(crate) database: Database,
     pub(crate) cache: Cache,
+    pub(crate) limits: Limits,
     pub(crate) audit: Audit,
     pub(crate) log: Log,
     pub(crate) tokens: Tokens,
@@ -56,7 +57,10 @@ table!(Server {
     keep_alive: u32 = 75,
     shutdown_delay: u32 = 0,
     shutdown_timeout: u32 = 30,
+    trusted_proxies: Vec<String> = Vec::new(),
 });
+
+table!(Limits { anonymous_per_second: Option<u32> = None });
 
 table!(Management {
     listen: String = "127.0.0.1:8081".into(),

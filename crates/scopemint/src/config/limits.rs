@@ -20,6 +20,12 @@ impl Config {
             ("server.keep_alive", server.keep_alive, 0, 86_400),
             ("server.shutdown_delay", server.shutdown_delay, 0, 3600),
             ("server.shutdown_timeout", server.shutdown_timeout, 1, 3600),
+            (
+                "limits.anonymous_per_second",
+                self.keys.limits.anonymous_per_second.unwrap_or(0),
+                0,
+                1_000_000,
+            ),
             ("database.max_stale", database.max_stale, 1, ANY),
             ("database.pool_size", database.pool_size, 1, 1000),
             (

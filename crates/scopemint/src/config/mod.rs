@@ -45,6 +45,10 @@ impl Config {
         Ok(config)
     }
 
+    pub(crate) fn file(&self) -> &Path {
+        &self.file
+    }
+
     /// Where relative paths start.
     pub(crate) fn base(&self) -> &Path {
         self.file.parent().unwrap_or(Path::new(""))

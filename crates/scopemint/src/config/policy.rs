@@ -126,7 +126,7 @@ impl Config {
 
     fn add_apis(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
         settings.checks_every_resource = true;
-        settings.signing_algorithms = self.signing_algorithms();
+        settings.signing_algorithms.set(self.signing_algorithms());
         settings.access_token_type = self.keys.tokens.access_token_type;
         for (place, api) in self.keys.apis.iter().enumerate() {
             faults.within(&format!("apis[{place}]"), check_api(api, settings));

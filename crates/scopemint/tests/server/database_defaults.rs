@@ -52,7 +52,7 @@ async fn wait_for_waiters(site: &Site, count: usize) {
 async fn behind_a_writer<T>(site: &Site, count: usize, requests: impl Future<Output = T>) -> T {
     let writer = connect(&site.url).await.unwrap();
     writer
-        .batch_execute("BEGIN; UPDATE grants SET held = held")
+        .batch_execute("BEGIN; UPDATE grants SET held = held; UPDATE refresh_families SET issued_at = issued_at")
         .await
         .unwrap();
     let release = async {

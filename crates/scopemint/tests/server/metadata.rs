@@ -132,3 +132,44 @@ async fn an_issuer_with_a_path_has_its_routes_under_it_and_both_spellings() {
     assert_eq!(reply.claims()["iss"], issuer);
     assert_eq!(node.get("/oauth/jwks").await.status, 404);
 }
+
+#[tokio::test]
+async fn a_large_document_is_compressed_and_rebuilt_at_most_every_ten_seconds() {
+    let site = Site::new("").await;
+    site.cli(&["migrate"]).await.success();
+    site.sql("INSERT INTO scopes (name) SELECT 'https://example.com/auth/scope-' || n FROM generate_series(1, 10000) n").await;
+    let node = site.node().await;
+    let url = format!("{}/.well-known/oauth-authorization-server", node.url);
+    let get = |encodings: &str| node.http.get(&url).header("accept-encoding", encodings);
+
+    let (plain, gzip) = (
+        send(get("gzip;q=0")).await,
+        get("br, gzip").send().await.unwrap(),
+    );
+    let etag = gzip.headers()["etag"].to_str().unwrap().to_owned();
+    assert_eq!(
+        [&gzip.headers()["content-encoding"], &gzip.headers()["vary"]],
+        ["gzip", "Accept-Encoding"]
+    );
+    let (compressed, mut unpacked) = (gzip.bytes().await.unwrap(), String::new());
+    std::io::Read::read_to_string(
+        &mut flate2::read::GzDecoder::new(&compressed[..]),
+        &mut unpacked,
+    )
+    .unwrap();
+    assert!(
+        unpacked == plain.body
+            && compressed.len() * 5 < unpacked.len()
+            && etag != plain.header("etag")
+    );
+
+    node.scopes(&["later"]).await;
+    assert_eq!(
+        send(get("gzip").header("if-none-match", &etag))
+            .await
+            .status,
+        304
+    );
+    site.clock.advance(10);
+    assert_contains(send(get("identity")).await.body, "\"later\"");
+}

@@ -145,12 +145,14 @@ async fn a_retry_gets_the_same_successor_and_a_later_reuse_ends_the_grant() {
 
     let stored = node
         .site
-        .sql("SELECT t::text FROM refresh_tokens t UNION ALL SELECT g::text FROM grants g")
+        .sql("SELECT t::text FROM refresh_families t UNION ALL SELECT g::text FROM grants g")
         .await
         .concat();
     for token in [&first, &second].map(|reply| reply.member("refresh_token")) {
         let hex: String = token.bytes().map(|byte| format!("{byte:02x}")).collect();
-        assert!(!stored.contains(&token) && !stored.contains(&hex));
+        for part in [&token[..22], &token[22..], &hex[..44], &hex[44..]] {
+            assert!(!stored.contains(part));
+        }
     }
     let third = node.refresh(&client, &second, "").await;
     node.site.clock.advance(1);
@@ -176,7 +178,7 @@ async fn fifty_parallel_refreshes_over_two_nodes_get_one_successor() {
     );
     assert_eq!(
         node.site
-            .sql("SELECT count(*) FROM refresh_tokens WHERE used_at IS NULL")
+            .sql("SELECT count(*) FROM refresh_families WHERE length(replaced) = 24")
             .await,
         ["1"]
     );
@@ -186,7 +188,7 @@ async fn fifty_parallel_refreshes_over_two_nodes_get_one_successor() {
     let sweeping = node.site.node().await;
     eventually("the salt erased", async || {
         node.site
-            .sql("SELECT 1 FROM refresh_tokens WHERE successor_salt IS NOT NULL")
+            .sql("SELECT 1 FROM refresh_families WHERE replaced <> ''")
             .await
             .is_empty()
     })
@@ -213,7 +215,7 @@ async fn a_refresh_racing_a_revocation_leaves_no_live_token() {
             "{refreshed:?}"
         );
         assert_eq!(
-            node.site.sql("SELECT count(*) FROM refresh_tokens").await,
+            node.site.sql("SELECT count(*) FROM refresh_families").await,
             ["0"]
         );
     }

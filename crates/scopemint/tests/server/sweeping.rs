@@ -4,7 +4,7 @@ use scopemint_store::{Retention, Store, StoreSettings};
 
 use crate::support::*;
 
-const ROWS: &str = "SELECT count(*) FROM grants UNION ALL SELECT count(*) FROM refresh_tokens
+const ROWS: &str = "SELECT count(*) FROM grants UNION ALL SELECT count(*) FROM refresh_families
     UNION ALL SELECT count(*) FROM spent_tokens UNION ALL SELECT count(*) FROM audit_events";
 
 async fn sweep(site: &Site, now: u64) -> usize {
@@ -54,7 +54,7 @@ async fn a_grant_with_very_many_tokens_is_swept_in_bounded_statements() {
             FOR EACH STATEMENT EXECUTE FUNCTION too_many();
          INSERT INTO refresh_tokens (hash, grant_id, issued_at, expires_at)
             SELECT int4send(n), id, 0, n % 2 * expires_at FROM grants, generate_series(1, 9000) n;
-         UPDATE grants SET expires_at = 1",
+         UPDATE grants SET expires_at = 1; UPDATE refresh_families SET grant_expires_at = 1",
         )
         .await;
     sweep(&node.site, node.site.clock.now()).await;

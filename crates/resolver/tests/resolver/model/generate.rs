@@ -106,7 +106,7 @@ impl Setup {
         settings.scopes = self.configured.clone();
         settings.apis = self.apis.clone();
         settings.checks_every_resource = self.checks_every_resource;
-        settings.signing_algorithms = vec!["ES256", "RS256"];
+        settings.signing_algorithms.set(vec!["ES256", "RS256"]);
         settings.clients = vec![self.client(Who::Configured, &self.configured_client)];
         settings.database_scopes = self.database_scopes;
         settings.configured_clients_use_database_scopes = self.configured_use_database;

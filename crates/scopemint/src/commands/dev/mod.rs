@@ -61,7 +61,7 @@ impl Dev {
 
         let mut signals = Signals::listen()?;
         say(welcome::text(&config.keys.issuer, management, &folder)?)?;
-        signals.stop_on_next(server).await;
+        signals.serve_until_stopped(server, config.file()).await;
         drop(cluster);
         say("PostgreSQL has stopped. The data is kept.")
     }

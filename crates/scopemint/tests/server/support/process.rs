@@ -135,7 +135,12 @@ impl Site {
 
     /// `scopemint serve` as a process of its own.
     pub(crate) async fn serve(self: &Arc<Self>, variables: &[(&str, &str)]) -> (Process, Node) {
-        let process = Process::start(&mut self.command(&["serve"], variables), r#""ready""#).await;
+        self.serve_by(&mut self.command(&["serve"], variables))
+            .await
+    }
+
+    pub(crate) async fn serve_by(self: &Arc<Self>, command: &mut Command) -> (Process, Node) {
+        let process = Process::start(command, r#""ready""#).await;
         let output = process.output();
         let ready: Value =
             serde_json::from_str(output.lines().find(|l| l.contains(r#""ready""#)).unwrap())

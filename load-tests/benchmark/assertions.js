@@ -1,16 +1,17 @@
-// private_key_jwt: each request verifies an ES256 assertion and spends it in the database.
+// A client that authenticates with private_key_jwt.
 
 import { generateKeyPairSync, randomUUID, sign } from "node:crypto";
-import { manage } from "../management.js";
-import { formRequest, load } from "../requests.js";
-import { startScopemint } from "../servers.js";
-import { measure } from "../wrk.js";
+import { manage } from "./management.js";
+import { formRequest } from "./requests.js";
 
 const ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
-/** @param {import("../bench.js").Bench} bench */
-export async function assertions(bench) {
-  const node = await startScopemint(bench, "small");
+/**
+ * @param {import("./bench.js").Bench} bench
+ * @param {import("./servers.js").Node} node
+ * @returns {Promise<() => import("./requests.js").TokenRequest>} makes a request with a new assertion
+ */
+export async function signingClient(bench, node) {
   const [clientId, { scopes }] = ["signing-00001", bench.clients[0]];
   const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const jwks = { keys: [publicKey.export({ format: "jwk" })] };
@@ -34,9 +35,5 @@ export async function assertions(bench) {
     return formRequest({ clientId, scopes }, credentials);
   }
 
-  const length = bench.options.size.once;
-  await bench.warmUp(node);
-  await bench.compare({
-    private_key_jwt: () => measure(bench, node, load("once", Array.from({ length }, request))),
-  });
+  return request;
 }

@@ -1,0 +1,196 @@
+//! Runs the same statement of concurrent requests as one.
+//!
+//! There is no timer. A request that finds a lane free goes at once, and those that arrive while
+//! all lanes are busy go together when one ends.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::oneshot;
+use tokio_postgres::Row;
+
+use crate::column::Column;
+use crate::session::Parameter;
+use crate::{Store, StoreError};
+
+/// With two, the database works on one batch while this node collects the next.
+const LANES: usize = 2;
+const MAX_REQUESTS: usize = 256;
+/// A batch that takes longer gives up its lane, so that a frozen connection holds up nobody else.
+const STALLED: Duration = Duration::from_millis(100);
+
+/// Its parameters are arrays of one length, which hold each request's items in turn. The first
+/// column of its result is the place, from 1, of the item that the row answers.
+///
+/// Write `unnest((SELECT $1))`: a planner that sees the array's length plans every batch anew.
+pub(crate) struct Statement {
+    /// It must not wait for a row that is locked.
+    pub(crate) together: &'static str,
+    /// For a write that `together` passed over: the same, but it waits for the row.
+    pub(crate) alone: Option<&'static str>,
+}
+
+pub(crate) struct Batcher {
+    statement: Statement,
+    queue: Mutex<Queue>,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Waiting>,
+    /// When the batch in each lane began.
+    lanes: [Option<Instant>; LANES],
+}
+
+struct Waiting {
+    columns: Vec<Column>,
+    answer: oneshot::Sender<Answer>,
+}
+
+enum Answer {
+    Done(Result<Vec<Row>, StoreError>),
+    /// The batch changed nothing for this request, which may be another request's fault.
+    TryAlone(Vec<Column>),
+}
+
+impl Batcher {
+    pub(crate) fn new(statement: Statement) -> Arc<Self> {
+        Arc::new(Self {
+            statement,
+            queue: Mutex::default(),
+        })
+    }
+
+    /// The rows that answer these items. A write is durable when this returns.
+    pub(crate) async fn run(
+        self: &Arc<Self>,
+        store: &Store,
+        columns: Vec<Column>,
+    ) -> Result<Vec<Row>, StoreError> {
+        let (answer, mut answered) = oneshot::channel();
+        self.queue().waiting.push_back(Waiting { columns, answer });
+        // The requests that this worker has ready can join. With none, this returns at once.
+        futures_lite::future::yield_now().await;
+        let answer = loop {
+            self.take_lane(store);
+            if let Ok(answer) = tokio::time::timeout(STALLED, &mut answered).await {
+                break answer
+                    .map_err(|_| StoreError::Unavailable("the store has stopped".into()))?;
+            }
+        };
+        match answer {
+            Answer::Done(rows) => rows,
+            Answer::TryAlone(columns) => {
+                let sql = self.statement.alone.unwrap_or(self.statement.together);
+                Box::pin(store.query(sql, &parameters(&columns))).await
+            }
+        }
+    }
+
+    fn take_lane(self: &Arc<Self>, store: &Store) {
+        let (mut queue, now) = (self.queue(), Instant::now());
+        let is_free = |began: &Option<Instant>| {
+            began.is_none_or(|began| now.saturating_duration_since(began) >= STALLED)
+        };
+        let lane = queue
+            .lanes
+            .iter()
+            .position(is_free)
+            .filter(|_| !queue.waiting.is_empty());
+        if let Some((lane, shared)) = lane.zip(store.this.upgrade()) {
+            queue.lanes[lane] = Some(now);
+            let batch = queue.next_batch();
+            drop(queue);
+            // Not on the caller's task, which ends if its client hangs up.
+            store.spawn(Arc::clone(self).drain(shared, lane, now, batch));
+        }
+    }
+
+    async fn drain(
+        self: Arc<Self>,
+        store: Arc<Store>,
+        lane: usize,
+        mut began: Instant,
+        mut batch: Vec<Waiting>,
+    ) {
+        while !batch.is_empty() {
+            self.send(&store, batch).await;
+            let mut queue = self.queue();
+            if queue.lanes[lane] != Some(began) {
+                return;
+            }
+            (batch, began) = (queue.next_batch(), Instant::now());
+            queue.lanes[lane] = Some(began);
+        }
+        self.queue().lanes[lane].take_if(|current| *current == began);
+        // Somebody may have come while the lane still looked busy.
+        self.take_lane(&store);
+    }
+
+    async fn send(&self, store: &Store, batch: Vec<Waiting>) {
+        let columns = Column::join(batch.iter().map(|waiting| &waiting.columns[..]));
+        let mut is_rolled_back = false;
+        let outcome = async {
+            let mut session = store.session().await?;
+            let is_direct = store.is_direct();
+            let rows = session
+                .query_for_many(self.statement.together, &parameters(&columns), is_direct)
+                .await;
+            is_rolled_back = session.was_refused;
+            sort_out(rows?, &batch)
+        };
+        let mut outcome = outcome.await.map(Vec::into_iter);
+        for Waiting { columns, answer } in batch {
+            let rows = outcome
+                .as_mut()
+                .map(|lists| lists.next().unwrap_or_default());
+            answer
+                .send(match rows {
+                    Ok(rows) if rows.is_empty() && self.statement.alone.is_some() => {
+                        Answer::TryAlone(columns)
+                    }
+                    Err(_) if is_rolled_back => Answer::TryAlone(columns),
+                    rows => Answer::Done(rows.map_err(|error| error.clone())),
+                })
+                .ok();
+        }
+    }
+
+    fn queue(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Queue {
+    fn next_batch(&mut self) -> Vec<Waiting> {
+        let waiting = std::iter::from_fn(|| self.waiting.pop_front());
+        let wanted = waiting.filter(|waiting| !waiting.answer.is_closed());
+        wanted.take(MAX_REQUESTS).collect()
+    }
+}
+
+/// The rows of each request.
+fn sort_out(rows: Vec<Row>, batch: &[Waiting]) -> Result<Vec<Vec<Row>>, StoreError> {
+    let mut owners = Vec::new();
+    for (request, waiting) in batch.iter().enumerate() {
+        owners.extend(std::iter::repeat_n(
+            request,
+            waiting.columns.first().map_or(0, Column::len),
+        ));
+    }
+    let mut lists: Vec<_> = batch.iter().map(|_| Vec::new()).collect();
+    for row in rows {
+        let place = usize::try_from(row.try_get::<_, i64>(0)? - 1).ok();
+        let owner = place.and_then(|place| owners.get(place));
+        lists[*owner.ok_or_else(|| StoreError::Unreadable("a stray row".into()))?].push(row);
+    }
+    Ok(lists)
+}
+
+fn parameters(columns: &[Column]) -> Vec<&dyn Parameter> {
+    columns
+        .iter()
+        .map(|column| column as &dyn Parameter)
+        .collect()
+}
