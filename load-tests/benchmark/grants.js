@@ -6,7 +6,7 @@ import { psql } from "./seed.js";
 
 /** No redirect is followed, so nothing has to listen here. */
 export const REDIRECT_URI = "http://127.0.0.1/callback";
-const SECRET = randomBytes(32).toString("base64url");
+const SECRET = randomBytes(32).toString("base64url").slice(0, 42);
 /** A family's secret, and then its first token, in SQL. */
 const [FAMILY, TOKEN] = ["lpad(n::text, 22, '0')", `lpad(n::text, 22, '0') || '${SECRET}'`];
 

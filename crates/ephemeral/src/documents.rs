@@ -59,6 +59,11 @@ impl Documents {
         self.registrations.as_ref()
     }
 
+    #[doc(hidden)]
+    pub fn has_copy(&self, id: &str) -> bool {
+        self.cache.has_copy(id)
+    }
+
     /// False where only registration is wanted.
     #[doc(hidden)]
     pub fn admits_hosts(&self) -> bool {

@@ -1,5 +1,6 @@
 //! `private_key_jwt`: RFC 7523, as RFC 10070 updates it.
 
+use actix_web::HttpRequest;
 use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 use scopemint_tokens::{Claims, InvalidJwt, KeySet, UnverifiedJwt};
 use url::Url;
@@ -37,11 +38,12 @@ pub(crate) fn parse<'a>(form: &'a Form<'_>) -> Result<(String, UnverifiedJwt<'a>
 /// verifier whose key signed it.
 pub(crate) async fn verify<'a>(
     server: &OAuth,
+    request: &HttpRequest,
     client: &'a KnownClient,
     jwt: &UnverifiedJwt<'_>,
 ) -> Result<&'a Verifier, Refusal> {
     let (now, settings) = (server.clock.now(), &server.settings.assertions);
-    let (verifier, claims) = check_signature(server, client, jwt, now).await?;
+    let (verifier, claims) = check_signature(server, request, client, jwt, now).await?;
     claims.require("iss", &client.id).map_err(invalid)?;
     claims.require("sub", &client.id).map_err(invalid)?;
     check_audience(server, client, &claims)?;
@@ -70,6 +72,7 @@ pub(crate) async fn verify<'a>(
 
 async fn check_signature<'a>(
     server: &OAuth,
+    request: &HttpRequest,
     client: &'a KnownClient,
     jwt: &UnverifiedJwt<'_>,
     now: u64,
@@ -84,7 +87,11 @@ async fn check_signature<'a>(
             Verifier::Jwks(jwks) => KeySet::parse(jwks)
                 .and_then(|keys| keys.verify(jwt).map_err(|error| error.to_string()))
                 .map_err(Refusal::ForeignAssertion),
-            Verifier::JwksUri(uri) => remote_keys.verify(uri, jwt).await.map_err(Refusal::from),
+            Verifier::JwksUri(uri) => {
+                let is_cheap = || client.kind != ClientKind::Ephemeral || remote_keys.has_copy(uri);
+                server.limits.admit_unless(request, is_cheap)?;
+                remote_keys.verify(uri, jwt).await.map_err(Refusal::from)
+            }
             _ => continue,
         };
         match outcome {

@@ -102,9 +102,12 @@ async fn by_basic(
         None => &id,
     };
     match by_secret(server, request, id, secrets, trace).await {
-        Err(Refusal::UnknownClient | Refusal::InactiveClient | Refusal::WrongSecret)
-            if body_id.is_none() && id != raw_id =>
-        {
+        Err(
+            Refusal::UnknownClient
+            | Refusal::InactiveClient
+            | Refusal::WrongSecret
+            | Refusal::AddressLimit(_),
+        ) if body_id.is_none() && id != raw_id => {
             Box::pin(by_secret(server, request, raw_id, secrets, trace)).await
         }
         outcome => outcome,
@@ -152,7 +155,7 @@ async fn by_assertion(
 ) -> Result<Authenticated, Refusal> {
     let (id, jwt) = assertion::parse(form)?;
     let client = server.traced_client(request, &id, trace).await?;
-    match assertion::verify(server, &client, &jwt).await {
+    match assertion::verify(server, request, &client, &jwt).await {
         Ok(verifier) => {
             let by_primary = std::ptr::eq(verifier, &client.credentials.primary);
             Ok(Authenticated { client, by_primary })

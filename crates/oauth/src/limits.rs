@@ -11,6 +11,7 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use ipnet::IpNet;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
+use scopemint_resolver::validation::is_url;
 use scopemint_resolver::{Client, ClientKind};
 
 use crate::caller;
@@ -18,7 +19,7 @@ use crate::refusal::Refusal;
 
 const DEFAULT_ANONYMOUS_PER_SECOND: u32 = 200;
 const ANONYMOUS_BURST_SECONDS: u32 = 5;
-/// Of addresses, of clients with a quota, and of ephemeral clients. The least recent make room.
+/// Of addresses, of clients with a quota, and of registered ones. The least recent make room.
 const REMEMBERED: u64 = 50_000;
 
 #[doc(hidden)]
@@ -34,8 +35,8 @@ pub(crate) struct Limits {
     addresses: Cache<IpAddr, Arc<DefaultDirectRateLimiter>>,
     /// By the rate too, so that a changed quota starts afresh.
     clients: Cache<(String, NonZeroU32), Arc<DefaultDirectRateLimiter>>,
-    /// Hashes of the ids of ephemeral clients that were found.
-    known: Cache<[u8; 32], ()>,
+    /// Self-registered clients that were found. No other cache has them.
+    registered: Cache<String, ()>,
     spared: Once,
 }
 
@@ -45,7 +46,7 @@ impl Limits {
             settings,
             addresses: bounded(),
             clients: bounded(),
-            known: bounded(),
+            registered: bounded(),
             spared: Once::new(),
         }
     }
@@ -98,21 +99,18 @@ impl Limits {
         take(&self.clients.get_with((client.id.clone(), rate), new)).map_err(Refusal::ClientQuota)
     }
 
-    pub(crate) fn knows_ephemeral(&self, id: &str) -> bool {
-        self.known
-            .get(&scopemint_tokens::digest::sha256(id))
-            .is_some()
+    pub(crate) fn knows_registered(&self, id: &str) -> bool {
+        self.registered.get(id).is_some()
     }
 
     pub(crate) fn note_found(&self, client: &Client) {
-        if client.kind == ClientKind::Ephemeral {
-            self.known
-                .get_with(scopemint_tokens::digest::sha256(&client.id), || ());
+        if client.kind == ClientKind::Ephemeral && !is_url(&client.id) {
+            self.registered.get_with_by_ref(&client.id, || ());
         }
     }
 
     pub(crate) fn note_lost(&self, id: &str) {
-        self.known.invalidate(&scopemint_tokens::digest::sha256(id));
+        self.registered.invalidate(id);
     }
 }
 

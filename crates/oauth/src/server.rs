@@ -128,12 +128,19 @@ impl OAuth {
         trace: &mut Trace,
     ) -> Result<Arc<KnownClient>, Refusal> {
         // Any other id may cost a query or a fetch.
-        let is_known = || self.resolver.remembers_client(id) || self.limits.knows_ephemeral(id);
+        let has_document = || {
+            self.directory
+                .documents()
+                .is_some_and(|all| all.has_copy(id))
+        };
+        let is_known = || {
+            self.resolver.remembers_client(id) || has_document() || self.limits.knows_registered(id)
+        };
         self.limits.admit_unless(request, is_known)?;
         let found = self.active_client(id).await;
         match &found {
             Ok(client) => self.limits.note_found(client),
-            Err(Refusal::UnknownClient | Refusal::Document(_)) => self.limits.note_lost(id),
+            Err(Refusal::UnknownClient) => self.limits.note_lost(id),
             Err(_) => {}
         }
         // An id that is not known to be a client's may be a secret in the wrong field, and a

@@ -106,6 +106,11 @@ impl<T: Clone + Send + Sync + 'static> RemoteCache<T> {
         (self.clock.now() < cached.fresh_until).then_some(cached.value)
     }
 
+    /// Whether a copy is cached, fresh or not. Fetches of such a URL have a rate limit of their own.
+    pub fn has_copy(&self, url: &str) -> bool {
+        self.values.contains_key(url)
+    }
+
     /// Why the latest fetch failed, if it did.
     pub fn last_failure(&self, url: &str) -> Option<Failure> {
         self.failures.get(url).map(|failures| failures.last)

@@ -28,6 +28,11 @@ impl RemoteKeys {
         Self(RemoteCache::new("keys", fetcher, policy, clock, metrics))
     }
 
+    #[doc(hidden)]
+    pub fn has_copy(&self, uri: &str) -> bool {
+        self.0.has_copy(uri)
+    }
+
     /// Whether `uri` gives a usable key.
     #[doc(hidden)]
     pub async fn check(&self, uri: &str) -> Result<(), KeyError> {

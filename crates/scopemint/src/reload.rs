@@ -24,7 +24,7 @@ pub(crate) struct Reloadable {
 impl Reloadable {
     /// Takes `tokens.signing_keys`, `server.tls` and `management.tls` from `config`. If any of their
     /// files is at fault, nothing changes.
-    pub(crate) fn reload(&self, mut config: Config) -> Result<(), Error> {
+    pub(crate) async fn reload(&self, mut config: Config) -> Result<(), Error> {
         let settings = self.resolver.settings();
         config.keys.issuer.clone_from(&settings.issuer);
         config.keys.tokens.access_token_type = settings.access_token_type;
@@ -46,6 +46,21 @@ impl Reloadable {
                 }
                 (None, None) => {}
                 _ => faults.add(key, "turning TLS on or off needs a restart"),
+            }
+        }
+        // An outage must not keep a leaked key in use, so then the stored APIs go unchecked.
+        if let Some((issuer, apis)) = issuer.as_ref().zip(self.resolver.apis().await.ok()) {
+            let kept = issuer.key_algorithms();
+            let lost = settings
+                .signing_algorithms
+                .get()
+                .into_iter()
+                .filter(|name| !kept.contains(name));
+            for (algorithm, api) in lost.filter_map(|name| Some((name, apis.signed_with(name)?))) {
+                faults.add(
+                    "tokens.signing_keys",
+                    format_args!("the API {} needs a key for {algorithm}", api.audience),
+                );
             }
         }
         let issuer = faults.finish(issuer)?;

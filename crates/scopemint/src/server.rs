@@ -102,8 +102,8 @@ impl Server {
     }
 
     /// Takes the signing keys and the TLS certificates from `config`, or changes nothing.
-    pub(crate) fn reload(&self, config: Config) -> Result<(), Error> {
-        self.reloadable.reload(config)
+    pub(crate) async fn reload(&self, config: Config) -> Result<(), Error> {
+        self.reloadable.reload(config).await
     }
 
     pub(crate) async fn run(

@@ -83,6 +83,13 @@ impl Batcher {
             Answer::Done(rows) => rows,
             Answer::TryAlone(columns) => {
                 let sql = self.statement.alone.unwrap_or(self.statement.together);
+                let turn = tokio::time::timeout(
+                    store.settings.statement_timeout,
+                    store.lone_turns.acquire(),
+                );
+                let late =
+                    |_| StoreError::Unavailable("too many requests wait for locked rows".into());
+                let _turn = turn.await.map_err(late)?;
                 Box::pin(store.query(sql, &parameters(&columns))).await
             }
         }

@@ -57,6 +57,8 @@ pub(crate) struct Batched {
     pub(crate) definitions: Arc<Batcher>,
     pub(crate) registration: Arc<Batcher>,
     pub(crate) grant_exists: Arc<Batcher>,
+    pub(crate) grant_by_code: Arc<Batcher>,
+    pub(crate) refresh_token: Arc<Batcher>,
     pub(crate) family: Arc<Batcher>,
     pub(crate) advance_family: Arc<Batcher>,
     pub(crate) is_spent: Arc<Batcher>,
@@ -70,6 +72,12 @@ impl Batched {
             definitions: lookup!("*", "scopes WHERE name = key"),
             registration: lookup!("*", "registrations WHERE client_id = key"),
             grant_exists: lookup!("", "grants WHERE id = key"),
+            grant_by_code: lookup!("*", "grants WHERE code_hash = key"),
+            refresh_token: lookup!(
+                "g.*, t.issued_at, t.expires_at AS token_expires_at, t.used_at, t.successor_salt, t.sealed_key",
+                "refresh_tokens t, LATERAL (SELECT * FROM grants WHERE id = t.grant_id LIMIT 1) g
+                 WHERE t.hash = key"
+            ),
             family: lookup!(
                 "g.*, f.token_hash, f.issued_at, f.expires_at AS token_expires_at, f.sealed_key, f.replaced",
                 "refresh_families f, LATERAL (SELECT * FROM grants WHERE id = f.grant_id LIMIT 1) g

@@ -130,7 +130,9 @@ impl Store {
 
     pub async fn grant_by_code(&self, hash: &[u8]) -> Result<Option<Grant>, StoreError> {
         let rows = self
-            .query("SELECT * FROM grants WHERE code_hash = $1", &[&hash])
+            .batched
+            .grant_by_code
+            .run(self, vec![Column::bytes(hash)])
             .await?;
         rows.first().map(grant).transpose()
     }
@@ -172,9 +174,6 @@ impl Store {
     }
 
     pub async fn refresh_token(&self, hash: &[u8]) -> Result<Option<RefreshToken>, StoreError> {
-        let sql = "SELECT g.*, t.issued_at, t.expires_at AS token_expires_at, t.used_at,
-                t.successor_salt, t.sealed_key
-            FROM refresh_tokens t JOIN grants g ON g.id = t.grant_id WHERE t.hash = $1";
         let token = |row: &Row| {
             Ok(RefreshToken {
                 grant: Grant {
@@ -187,7 +186,9 @@ impl Store {
                 successor_salt: row.try_get("successor_salt")?,
             })
         };
-        self.query(sql, &[&hash])
+        self.batched
+            .refresh_token
+            .run(self, vec![Column::bytes(hash)])
             .await?
             .first()
             .map(token)

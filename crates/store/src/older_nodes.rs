@@ -10,8 +10,10 @@ use crate::connection::first_value;
 use crate::session::Session;
 use crate::{Store, StoreError};
 
-/// Well above the 2 s after which such a node tries again to listen.
-const QUIET: Duration = Duration::from_secs(10);
+/// Long enough for such a node to listen again after a failover.
+const QUIET: Duration = Duration::from_secs(30);
+/// One that was cut off may still return within this time. No further family begins then.
+const WATCH: Duration = Duration::from_secs(3600);
 
 /// Each listens on a connection whose statements all name a channel of this form.
 const SIGHTING: &str = "SELECT 1 FROM pg_stat_activity
@@ -44,12 +46,13 @@ impl OlderNodes {
 
     /// `client` is the listening connection, since a role sees only its own statements.
     pub(crate) async fn look(&mut self, store: &Store, client: &Client) -> Result<(), StoreError> {
-        if store.may_begin_families() {
+        if store.may_begin_families() && self.unseen_since.elapsed() >= WATCH {
             return Ok(());
         }
         if first_value(&client.simple_query(SIGHTING).await?).is_some() {
             self.unseen_since = Instant::now();
-        } else if self.unseen_since.elapsed() >= QUIET {
+            store.is_upgrade_over.store(false, Relaxed);
+        } else if self.unseen_since.elapsed() >= QUIET && !store.may_begin_families() {
             tracing::info!(
                 "no node of an older release is running, so refresh tokens take constant storage"
             );

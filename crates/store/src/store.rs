@@ -8,6 +8,7 @@ use std::time::Duration;
 use deadpool::managed::{self, PoolError};
 use scopemint_resolver::validation::Invalid;
 use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio_postgres::Row;
 
@@ -92,6 +93,8 @@ pub struct Store {
     /// Edits queue here and not on the database's lock, where each would hold a connection.
     pub(crate) edit_turn: tokio::sync::Mutex<()>,
     pub(crate) batched: Batched,
+    /// For requests that left their batch. They may wait for a lock, and must not take the whole pool.
+    pub(crate) lone_turns: Semaphore,
     pub(crate) this: Weak<Self>,
     /// The change feed has heard its own heartbeat.
     pub(crate) has_listened: AtomicBool,
@@ -117,6 +120,7 @@ impl Store {
         Ok(Arc::new_cyclic(|this| Self {
             this: Weak::clone(this),
             batched: Batched::new(),
+            lone_turns: Semaphore::new(settings.pool_size.div_ceil(2)),
             has_listened: AtomicBool::new(false),
             is_upgrade_over: AtomicBool::new(false),
             pool,

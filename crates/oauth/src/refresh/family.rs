@@ -8,7 +8,8 @@ use scopemint_tokens::digest;
 
 /// 132 bits.
 const SHARED_CHARACTERS: usize = 22;
-const TOKEN_CHARACTERS: usize = SHARED_CHARACTERS + 43;
+/// No more: tokens are HMAC keys, and HMAC replaces a longer key by its SHA-256, which is stored.
+const TOKEN_CHARACTERS: usize = 64;
 /// How many tokens before the newest can be retried. It bounds the size of the row.
 const MAX_GENERATIONS: usize = 16;
 
@@ -29,7 +30,9 @@ pub(super) fn successor(token: &str, salt: &[u8]) -> String {
         str::to_owned,
     );
     successor.truncate(SHARED_CHARACTERS);
-    successor + &digest::derive(token, salt)
+    successor.push_str(&digest::derive(token, salt));
+    successor.truncate(TOKEN_CHARACTERS);
+    successor
 }
 
 /// A token that was replaced recently.

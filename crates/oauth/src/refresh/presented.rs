@@ -74,6 +74,7 @@ impl Presented {
                             Family {
                                 newest,
                                 issued_at: now,
+                                replaced: Vec::new(),
                                 ..family
                             },
                         )

@@ -47,6 +47,12 @@ impl Apis {
         self.entry(audience).map(|(api, _)| api)
     }
 
+    /// One of those that ask for this algorithm.
+    pub fn signed_with(&self, algorithm: &str) -> Option<&Arc<Api>> {
+        let mut apis = self.by_audience.values().map(|(api, _)| api);
+        apis.find(|api| api.signing_algorithm.as_deref() == Some(algorithm))
+    }
+
     pub fn source(&self, audience: &str) -> Option<Source> {
         self.entry(audience).map(|(_, source)| *source)
     }

@@ -36,6 +36,10 @@ pub(crate) const SIGNING_ALGORITHMS: [&str; 3] = ["ES256", "RS256", "EdDSA"];
 pub struct SigningAlgorithms(std::sync::Arc<arc_swap::ArcSwap<Vec<&'static str>>>);
 
 impl SigningAlgorithms {
+    pub fn get(&self) -> Vec<&'static str> {
+        self.0.load().to_vec()
+    }
+
     pub fn set(&self, algorithms: Vec<&'static str>) {
         self.0.store(algorithms.into());
     }

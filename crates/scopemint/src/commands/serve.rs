@@ -14,6 +14,8 @@ pub(super) async fn serve(config: &Config) -> Result<(), Error> {
     logging::start(&config.keys.log);
     let listeners = Listeners::bind(config, |table| format!("change {table}.listen"))?;
     let [public, management] = listeners.addresses()?;
+    // From here on SIGHUP does not kill it, however long it waits for a migration.
+    let _early = signal(SignalKind::hangup()).map_err(Error::of)?;
     let server = Server::run(node, config, listeners, clock()).await?;
     let mut signals = Signals::listen()?;
     tracing::info!(issuer = config.keys.issuer, server = %public, %management, "ready");
@@ -48,7 +50,7 @@ impl Signals {
             if had_terminal && !stderr().is_terminal() {
                 break;
             }
-            match Config::load(file, environment()).and_then(|config| server.reload(config)) {
+            match async { server.reload(Config::load(file, environment())?).await }.await {
                 Ok(()) => tracing::info!("reloaded the signing keys and TLS certificates"),
                 Err(error) => tracing::error!(%error, "nothing was reloaded"),
             }

@@ -60,6 +60,8 @@ async fn past_the_limit_strangers_get_429_and_known_clients_their_tokens() {
         .await;
     let chosen = json!({"client_authentication": {"primary": {"secret": {"secret": "a secret that somebody chose"}}}});
     let slow = node.client(chosen).await;
+    let unencoded = node.client(json!({"client_id": "a+b"})).await;
+    assert_eq!(node.token(&unencoded, "").await.status, 200);
     assert_eq!(node.token(&known, "").await.status, 200);
 
     // The header is not believed, since no proxy is trusted.
@@ -88,6 +90,15 @@ async fn past_the_limit_strangers_get_429_and_known_clients_their_tokens() {
     node.settle().await;
     for _ in 0..20 {
         assert_eq!(node.token(&known, "").await.status, 200);
+        let basic = node
+            .post("/oauth/token")
+            .basic_auth("a+b", Some(&unencoded.1));
+        assert_eq!(
+            send(basic.form(&[("grant_type", "client_credentials")]))
+                .await
+                .status,
+            200
+        );
     }
 }
 

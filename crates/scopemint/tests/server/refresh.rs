@@ -150,6 +150,8 @@ async fn a_retry_gets_the_same_successor_and_a_later_reuse_ends_the_grant() {
         .concat();
     for token in [&first, &second].map(|reply| reply.member("refresh_token")) {
         let hex: String = token.bytes().map(|byte| format!("{byte:02x}")).collect();
+        // HMAC replaces a longer key by its SHA-256, so the stored hash would stand in for the token.
+        assert!(token.len() <= 64);
         for part in [&token[..22], &token[22..], &hex[..44], &hex[44..]] {
             assert!(!stored.contains(part));
         }

@@ -90,6 +90,8 @@ async fn sighup_takes_the_rotation_steps_and_a_broken_key_changes_nothing() {
     );
     node.api(json!({"audience": "a", "signing_algorithm": "EdDSA"}))
         .await;
+    list("['signing.pem']");
+    hang_up(&process, "the API a needs a key for EdDSA").await;
 }
 
 #[tokio::test]
