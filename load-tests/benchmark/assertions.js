@@ -1,4 +1,4 @@
-// A client that authenticates with private_key_jwt.
+// JWTs that the benchmark signs itself.
 
 import { generateKeyPairSync, randomUUID, sign } from "node:crypto";
 import { manage } from "./management.js";
@@ -6,34 +6,43 @@ import { formRequest } from "./requests.js";
 
 const ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
+/** An ES256 key. It signs directly: through WebCrypto, that would take longer than the run. */
+export function newSigner() {
+  const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  const encode = (/** @type {object} */ part) =>
+    Buffer.from(JSON.stringify(part)).toString("base64url");
+  return {
+    jwk: publicKey.export({ format: "jwk" }),
+    /** @type {(header: object, claims: object) => string} */
+    sign(header, claims) {
+      const text = `${encode({ alg: "ES256", ...header })}.${encode(claims)}`;
+      const signature = sign("sha256", Buffer.from(text), {
+        key: privateKey,
+        dsaEncoding: "ieee-p1363",
+      });
+      return `${text}.${signature.toString("base64url")}`;
+    },
+  };
+}
+
 /**
+ * Creates a client that authenticates with private_key_jwt.
+ *
  * @param {import("./bench.js").Bench} bench
  * @param {import("./servers.js").Node} node
  * @returns {Promise<() => import("./requests.js").TokenRequest>} makes a request with a new assertion
  */
 export async function signingClient(bench, node) {
-  const [clientId, { scopes }] = ["signing-00001", bench.clients[0]];
-  const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
-  const jwks = { keys: [publicKey.export({ format: "jwk" })] };
-  const api = await manage(node);
-  const client_authentication = { primary: { jwks_object: { jwks } } };
-  await api.createClient(clientId, scopes, { client_authentication });
-
-  const encode = (/** @type {object} */ part) =>
-    Buffer.from(JSON.stringify(part)).toString("base64url");
-  // Signed directly: through WebCrypto, making the assertions would take longer than the run.
-  function request() {
+  const [clientId, { scopes }, signer] = ["signing-00001", bench.clients[0], newSigner()];
+  const client_authentication = { primary: { jwks_object: { jwks: { keys: [signer.jwk] } } } };
+  await (await manage(node)).createClient(clientId, scopes, { client_authentication });
+  return () => {
     const exp = Math.floor(Date.now() / 1000) + 180;
     const claims = { iss: clientId, sub: clientId, aud: node.url, exp, jti: randomUUID() };
-    const text = `${encode({ alg: "ES256" })}.${encode(claims)}`;
-    const signature = sign("sha256", Buffer.from(text), {
-      key: privateKey,
-      dsaEncoding: "ieee-p1363",
-    });
-    const client_assertion = `${text}.${signature.toString("base64url")}`;
-    const credentials = { client_assertion_type: ASSERTION_TYPE, client_assertion };
-    return formRequest({ clientId, scopes }, credentials);
-  }
-
-  return request;
+    const client_assertion = signer.sign({}, claims);
+    return formRequest(
+      { clientId, scopes },
+      { client_assertion_type: ASSERTION_TYPE, client_assertion },
+    );
+  };
 }

@@ -27,7 +27,7 @@ export class Bench {
   #closed;
   /** @type {Pinned[]} */
   #servers = [];
-  /** @type {Partial<Record<"small" | "rules" | "grants" | "large", string>>} */
+  /** @type {Partial<Record<"small" | "rules" | "agents" | "grants" | "large", string>>} */
   #databases = {};
 
   /**
@@ -64,14 +64,14 @@ export class Bench {
     }));
   }
 
-  /** @param {"small" | "rules" | "grants" | "large"} catalog */
+  /** @param {"small" | "rules" | "agents" | "grants" | "large"} catalog */
   sizeOf(catalog) {
     const { size } = this.options;
     return catalog === "large" ? size : { ...size, scopes: SMALL_CATALOG, clients: size.active };
   }
 
   /**
-   * @param {"small" | "rules" | "grants" | "large"} catalog
+   * @param {"small" | "rules" | "agents" | "grants" | "large"} catalog
    * @returns {Promise<string>} the URL of its database, which is seeded at the first call
    */
   async database(catalog) {

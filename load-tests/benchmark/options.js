@@ -8,6 +8,7 @@ const PARTS = /** @type {const} */ ([
   "scale",
   "features",
   "rules",
+  "agents",
   "floods",
   "propagation",
   "management",

@@ -5,7 +5,7 @@ import { AUDIENCE } from "./catalog.js";
 
 /**
  * @typedef {{ clientId: string, scopes: string[] }} Expected
- * @typedef {Expected & { authorization: string, body: string }} TokenRequest
+ * @typedef {Expected & { authorization: string, body: string, dpop?: string }} TokenRequest
  * @typedef {{ access_token: string, expires_in: number, refresh_token?: string }} Tokens
  *
  * @typedef {object} Load
@@ -62,9 +62,14 @@ export function load(mode, requests) {
  * @param {string} [path]
  * @returns {Promise<Tokens>} any refusal is thrown
  */
-export async function send({ url }, { authorization, body, clientId }, path = "/oauth/token") {
+export async function send(
+  { url },
+  { authorization, body, clientId, dpop },
+  path = "/oauth/token",
+) {
   const headers = new Headers({ "content-type": "application/x-www-form-urlencoded" });
   if (authorization) headers.set("authorization", authorization);
+  if (dpop) headers.set("dpop", dpop);
   const signal = AbortSignal.timeout(30_000);
   const answer = await fetch(url + path, { method: "POST", headers, body, signal });
   if (answer.status !== 200) {

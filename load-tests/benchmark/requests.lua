@@ -1,6 +1,6 @@
 -- wrk's side of a load. Arguments: a file, a mode, the number of connections, a first number,
 -- and the seconds to run.
--- Each line of the file is an Authorization header, a tab, and a body.
+-- Each line of the file is an Authorization header, a DPoP header and a body, with tabs between.
 --
 --   cycle   the requests again and again
 --   unique  the same, with a new number in place of NNNNNNNN
@@ -12,9 +12,10 @@ ffi.cdef("int getpid(void); int kill(int pid, int signal); int clock_gettime(int
 local SIGINT, CLOCK_MONOTONIC = 2, 1
 local MARK = "NNNNNNNN"
 
-local function format(authorization, body)
+local function format(authorization, dpop, body)
   local headers = { ["Content-Type"] = "application/x-www-form-urlencoded" }
   if authorization ~= "" then headers["Authorization"] = authorization end
+  if dpop ~= "" then headers["DPoP"] = dpop end
   return wrk.format("POST", nil, headers, body)
 end
 
@@ -78,11 +79,11 @@ function modes.chain(requests)
     last = last + 1
     -- After a refusal the chain goes on with no token, and so the run fails.
     local token = body:match('"refresh_token":"([^"]+)"')
-    requests[last] = token and head .. token or format("", "")
+    requests[last] = token and head .. token or format("", "", "")
   end
   return function()
     sent = sent + 1
-    local text = requests[sent] or format("", "")
+    local text = requests[sent] or format("", "", "")
     requests[sent] = nil
     return text
   end
@@ -92,7 +93,7 @@ end
 function init(args)
   local requests = {}
   for line in io.lines(args[1]) do
-    requests[#requests + 1] = format(line:match("^(.-)\t(.*)$"))
+    requests[#requests + 1] = format(line:match("^(.-)\t(.-)\t(.*)$"))
   end
   request = modes[args[2]](requests, tonumber(args[3]), tonumber(args[4]))
   local seconds = tonumber(args[5])

@@ -70,7 +70,7 @@ export async function configure(bench, database, key, more = "") {
 
 /**
  * @param {Bench} bench
- * @param {"small" | "rules" | "grants" | "large"} catalog
+ * @param {"small" | "rules" | "agents" | "grants" | "large"} catalog
  * @param {Key} [key]
  * @param {string} [more] lines of the configuration
  */
@@ -100,7 +100,7 @@ export async function startScopemint(bench, catalog, key, more) {
 /**
  * @param {Bench} bench
  * @param {Key} key
- * @param {"plain" | "batched"} mode
+ * @param {"plain" | "batched" | "verifying"} mode
  * @returns {Promise<Server>}
  */
 export async function startFloor(bench, key, mode) {

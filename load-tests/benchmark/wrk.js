@@ -63,7 +63,9 @@ export async function measure(bench, server, load, seconds = bench.options.secon
  */
 export async function wrk(bench, server, load, seconds) {
   const { mode, requests, path = "/oauth/token", connections = CONNECTIONS } = load;
-  const lines = requests.map(({ authorization, body }) => `${authorization}\t${body}\n`);
+  const lines = requests.map(
+    ({ authorization, body, dpop = "" }) => `${authorization}\t${dpop}\t${body}\n`,
+  );
   const file = await bench.write("requests.tsv", lines.join(""));
   const flags = [
     "-t1",

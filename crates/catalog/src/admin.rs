@@ -40,9 +40,12 @@ pub struct Issuance {
     pub issuer: String,
     /// For clients that have none of their own.
     pub grant_ttl: u32,
-    /// Without a sign-in, `client_credentials` is the only grant.
+    /// Without a sign-in, there is no code flow.
     #[doc(hidden)]
     pub has_sign_in: bool,
+    /// Without an issuer that is trusted for users, there is no JWT grant.
+    #[doc(hidden)]
+    pub trusts_for_users: bool,
 }
 
 impl Issuance {
@@ -51,6 +54,7 @@ impl Issuance {
             issuer,
             grant_ttl,
             has_sign_in: true,
+            trusts_for_users: false,
         }
     }
 }

@@ -106,7 +106,7 @@ pub fn check_database_client(
 ) -> Vec<Invalid> {
     let mut faults = new_faults(client, old, |client| {
         [
-            check_fields(client),
+            check_fields(resolver, client),
             check_references(resolver, client, stored),
         ]
         .concat()
@@ -139,7 +139,7 @@ pub fn check_database_client(
 /// Every fault of a `[[clients]]` table. Names of database scopes cannot be checked here.
 pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Invalid> {
     let settings = resolver.settings();
-    let mut faults = check_fields(client);
+    let mut faults = check_fields(resolver, client);
     if !(settings.database_scopes && settings.configured_clients_use_database_scopes) {
         faults.extend(check_references(resolver, client, &StoredNames::default()).into_iter().map(|mut fault| {
             if fault.field == "scopes" {
@@ -173,9 +173,21 @@ pub fn is_covered(resolver: &Resolver, client: &Client, value: &str, stored: &St
     false
 }
 
-fn check_fields(client: &Client) -> Vec<Invalid> {
+fn check_fields(resolver: &Resolver, client: &Client) -> Vec<Invalid> {
     let mut faults = check_client(client);
     for verifier in client.credentials.verifiers(0) {
+        if let Verifier::Workload(workload) = verifier
+            && !resolver
+                .settings()
+                .workload_issuers
+                .contains(&workload.issuer)
+        {
+            let cause = format!(
+                "no issuer with the id {} is trusted for workloads; see [[trusted_issuers]]",
+                quote(&workload.issuer)
+            );
+            faults.push(Invalid::new("client_authentication", cause));
+        }
         if let Verifier::Jwks(jwks) = verifier {
             let fault = KeySet::parse(jwks).err();
             faults.extend(fault.map(|cause| Invalid::new("client_authentication", cause)));

@@ -3,8 +3,9 @@
 use scopemint_directory::LookupError;
 use scopemint_resolver::validation::{Invalid, MAX_AUTHORIZED_SCOPE_BYTES, check_json};
 use scopemint_resolver::{
-    Client, Denial, ErrorCode, ExhaustiveGrantType, GrantType, Granted, HeldGrant, KnownClient,
-    OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict, parse_scope,
+    Bounds, Client, Denial, ErrorCode, ExhaustiveGrantType, GrantType, Granted, HeldGrant,
+    KnownClient, OFFLINE_ACCESS, Request, Resolution, Source, Stage, Unavailable, User, Verdict,
+    parse_scope,
 };
 use serde_json::{Map, Value};
 
@@ -23,6 +24,8 @@ pub struct ExplainRequest {
     /// Tries a refresh this many seconds after the grant's first token.
     pub grant_age: Option<u32>,
     pub resources: Vec<String>,
+    /// The `scope` of the assertion, or of the token that is exchanged.
+    pub subject_scope: Option<String>,
 }
 
 /// What the token endpoint would answer, and why.
@@ -78,7 +81,8 @@ impl CatalogAdmin {
             return refused(code, cause);
         }
 
-        let request = self.first_request(&input, &client, grant_type, &user);
+        let bounds = bounds(&input, grant_type)?;
+        let request = self.first_request(&input, &client, grant_type, &user, &bounds);
         let Resolution {
             verdicts, outcome, ..
         } = self.try_request(request, grant_type, input.grant_age).await;
@@ -107,6 +111,7 @@ impl CatalogAdmin {
         client: &'a KnownClient,
         grant_type: GrantType,
         user: &'a User,
+        bounds: &'a Bounds,
     ) -> Request<'a> {
         let request = |stage| {
             Request::new(client, stage, self.clock.now())
@@ -120,6 +125,15 @@ impl CatalogAdmin {
             ExhaustiveGrantType::AuthorizationCode | ExhaustiveGrantType::RefreshToken => {
                 request(Stage::BeforeConsent)
                     .user(Some(user))
+                    .resources(&input.resources)
+            }
+            ExhaustiveGrantType::JwtBearer => request(Stage::JwtBearer(bounds))
+                .user(Some(user))
+                .resources(&input.resources),
+            ExhaustiveGrantType::TokenExchange => {
+                let user = Some(user).filter(|_| bounds.has_user);
+                request(Stage::Exchange(bounds))
+                    .user(user)
                     .resources(&input.resources)
             }
         }
@@ -136,6 +150,13 @@ impl CatalogAdmin {
         let is_code_flow = grant_type.needs_sign_in();
         if client.is_active() && is_code_flow && !self.issuance.has_sign_in {
             let cause = "user grants are off, because the configuration has no [sign_in]";
+            return object(ErrorCode::UnsupportedGrantType, cause);
+        }
+        if client.is_active()
+            && grant_type == GrantType::JwtBearer
+            && !self.issuance.trusts_for_users
+        {
+            let cause = "the JWT grant is off, because no issuer is trusted for users";
             return object(ErrorCode::UnsupportedGrantType, cause);
         }
         // The resolver refuses these itself, and they come first at the endpoint too.
@@ -250,7 +271,7 @@ fn grant_type(input: &ExplainRequest, client: Option<&Client>) -> Result<GrantTy
     let unknown = || {
         Invalid::new(
             "grant_type",
-            "must be client_credentials, authorization_code or refresh_token",
+            "must be client_credentials, authorization_code, refresh_token, jwt_bearer or token_exchange",
         )
     };
     let named = input
@@ -266,11 +287,32 @@ fn grant_type(input: &ExplainRequest, client: Option<&Client>) -> Result<GrantTy
                 "client_credentials has no user and no refresh",
             ))
         }
+        Some(JwtBearer | TokenExchange) if input.grant_age.is_some() => {
+            Err(Invalid::new("grant_type", "this grant has no refresh"))
+        }
+        None if input.subject_scope.is_some() && input.grant_age.is_none() => Ok(TokenExchange),
         _ if input.grant_age.is_some() => Ok(RefreshToken),
         Some(named) => Ok(named),
         None if input.user.is_some() || only_has_users => Ok(AuthorizationCode),
         None => Ok(ClientCredentials),
     }
+}
+
+/// An exchange is tried as if the client were one of the `clients` of the token's API.
+fn bounds(input: &ExplainRequest, grant_type: GrantType) -> Result<Bounds, Invalid> {
+    let values = input.subject_scope.as_deref().map(parse_scope).transpose();
+    let values = values.map_err(|cause| Invalid::new("subject_scope", cause.to_string()))?;
+    if values.is_some() && !matches!(grant_type, GrantType::JwtBearer | GrantType::TokenExchange) {
+        return Err(Invalid::new(
+            "subject_scope",
+            "only jwt_bearer and token_exchange have one",
+        ));
+    }
+    Ok(Bounds {
+        values: values.map(|values| values.into_iter().map(str::to_owned).collect()),
+        has_user: grant_type == GrantType::JwtBearer || input.user.is_some(),
+        ..Bounds::default()
+    })
 }
 
 fn user(input: &ExplainRequest) -> Result<User, Invalid> {

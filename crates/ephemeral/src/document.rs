@@ -56,8 +56,17 @@ impl<'a> Document<'a> {
         if !declared.is_empty() {
             client.declared_scopes = Some(declared.into_iter().map(str::to_owned).collect());
         }
+        client.require_dpop = self.requires_dpop()?;
         config.apply_to(client);
         Ok(())
+    }
+
+    /// RFC 9449 §5.2.
+    pub(crate) fn requires_dpop(&self) -> Result<bool, String> {
+        let given = self.get("dpop_bound_access_tokens").map(Value::as_bool);
+        given
+            .unwrap_or(Some(false))
+            .ok_or("dpop_bound_access_tokens is not true or false".into())
     }
 
     pub(crate) fn name(&self) -> Result<Option<String>, String> {
@@ -129,7 +138,7 @@ impl<'a> Document<'a> {
             .list("response_types")?
             .is_none_or(|t| t.contains(&"code"));
         let mut common = config.grant_types.clone();
-        common.retain(|grant_type| declared.contains(&grant_type.as_str()));
+        common.retain(|grant_type| declared.contains(&grant_type.on_the_wire()));
 
         let mut cause = "none of its grant_types is open to ephemeral clients";
         let mut strike = |grant_type, why| {
@@ -143,6 +152,14 @@ impl<'a> Document<'a> {
                 GrantType::ClientCredentials,
                 "client_credentials needs private_key_jwt",
             );
+        }
+        for grant_type in [GrantType::JwtBearer, GrantType::TokenExchange] {
+            if client.is_public() {
+                strike(
+                    grant_type,
+                    "the JWT grant and token exchange need private_key_jwt",
+                );
+            }
         }
         if !has_code_response {
             strike(GrantType::AuthorizationCode, "its response_types lack code");

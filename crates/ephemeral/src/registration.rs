@@ -110,6 +110,9 @@ impl Registrations {
             "response_types": ["code"],
             "token_endpoint_auth_method": method,
         });
+        if client.require_dpop {
+            answer["dpop_bound_access_tokens"] = true.into();
+        }
         match client.credentials.primary {
             Verifier::Jwks(keys) => answer["jwks"] = keys,
             Verifier::JwksUri(uri) => answer["jwks_uri"] = uri.into(),
@@ -199,6 +202,7 @@ impl Registrations {
                     "a client that registers itself can use only the code flow, and {cause}"
                 ))
             })?;
+        client.require_dpop = document.requires_dpop().map_err(Metadata)?;
         self.shared.apply_to(&mut client);
         Ok((client, method))
     }

@@ -60,7 +60,13 @@ export function apiFields(api) {
     hint: "Clients known only by URL may use it, if they may use database scopes.",
   });
 
-  const fields = [name, description, ...tokens, clients, ephemeral];
+  const dpop = checkField({
+    name: "require_dpop",
+    label: "Require DPoP",
+    hint: "It gets only tokens that are bound to a key.",
+  });
+
+  const fields = [name, description, ...tokens, clients, ephemeral, dpop];
   for (const field of fields) field.set(api[field.name]);
   const layout = [
     name.element,
@@ -68,6 +74,7 @@ export function apiFields(api) {
     sideBySide(...tokens),
     clients.element,
     ephemeral.element,
+    dpop.element,
   ];
   return { fields, layout };
 }

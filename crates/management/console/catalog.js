@@ -36,6 +36,7 @@ import { ApiError, graphql } from "./session.js";
  * @property {string | null} signing_algorithm
  * @property {string | null} token_type
  * @property {string[]} clients
+ * @property {boolean} require_dpop
  * @property {boolean} allowed_in_ephemeral_client
  *
  * @typedef {Api & { overridden: boolean, meta: Meta }} StoredApi
@@ -43,6 +44,7 @@ import { ApiError, graphql } from "./session.js";
  * @typedef {object} Verifier
  * @property {boolean} has_secret
  * @property {{ uri: string } | null} jwks_uri
+ * @property {{ issuer: string, subject: string, claims: object | null } | null} workload
  * @property {string | null} no_authentication
  *
  * @typedef {object} Client
@@ -70,20 +72,23 @@ const META = "meta { created lastModified version warnings }";
 const DEFINITION = `name description claims token_issuance_authorizer is_prefix time_to_live
   required expose_in_metadata allowed_in_ephemeral_client audiences implies expand suffix_pattern
   max_values`;
-const API_FIELDS = `audience name description access_token_ttl signing_algorithm token_type clients
+const API_FIELDS = `audience name description access_token_ttl signing_algorithm token_type clients require_dpop
   allowed_in_ephemeral_client`;
 export const API = `${API_FIELDS} overridden ${META}`;
 export const SCOPE = `id ${DEFINITION} overridden ${META}`;
 export const CLIENT = `client_id name description status scopes default_scopes audiences
-  redirect_uris access_token_ttl tokens_per_second skip_consent tags properties ${META}
+  redirect_uris access_token_ttl tokens_per_second require_dpop
+  skip_consent tags properties ${META}
   capabilities {
     client_credentials { type }
     code { type proof_key { require_proof_key } }
     introspection { type }
+    jwt_bearer { type }
+    token_exchange { type }
   }
   refresh_token { refresh_token_ttl refresh_token_max_rolling_lifetime reuse_refresh_tokens }
   client_authentication {
-    primary { has_secret jwks_uri { uri } no_authentication }
+    primary { has_secret jwks_uri { uri } workload { issuer subject claims } no_authentication }
     secondary { has_secret }
     secondary_verifier_expiration
   }`;

@@ -28,6 +28,8 @@ export function clientFields() {
       ["client_credentials", "Client credentials"],
       ["code", "Authorization code"],
       ["introspection", "Introspection"],
+      ["jwt_bearer", "JWT grant"],
+      ["token_exchange", "Token exchange"],
     ]),
     linesField({
       name: "redirect_uris",
@@ -62,6 +64,11 @@ export function clientFields() {
       label: "Tokens a second",
       placeholder: "No limit",
       hint: "On each node. Past it, the answer is 429.",
+    }),
+    checkField({
+      name: "require_dpop",
+      label: "Require DPoP",
+      hint: "Each token request needs a proof of its key.",
     }),
     checkField({
       name: "skip_consent",

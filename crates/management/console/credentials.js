@@ -15,13 +15,29 @@ export function credentialChoice() {
   const kind = selectField({ name: "credential", label: "Credential" }, [
     ["secret", "A generated secret"],
     ["keys", "Keys at a URL (private_key_jwt)"],
+    ["workload", "A token of its platform (workload identity)"],
     ["none", "None (a public client)"],
   ]);
   const url = textField({ name: "client_authentication", label: "JWKS URL", required: true });
+  const workload = [
+    textField({ name: "issuer", label: "Trusted issuer", hint: "Its id in the configuration." }),
+    textField({
+      name: "subject",
+      label: "Subject",
+      hint: "The token's sub, or its start and a final *.",
+    }),
+  ];
+  const platform = h("div", { hidden: true }, ...workload.map((field) => field.element));
   url.element.hidden = true;
-  kind.control.addEventListener("change", () => (url.element.hidden = kind.get() !== "keys"));
+  kind.control.addEventListener("change", () => {
+    url.element.hidden = kind.get() !== "keys";
+    platform.hidden = kind.get() !== "workload";
+  });
+  kind.element.append(platform);
   function get() {
     if (kind.get() === "keys") return { primary: { jwks_uri: { uri: url.get() } } };
+    const [issuer, subject] = workload.map((field) => field.get() ?? "");
+    if (kind.get() === "workload") return { primary: { workload: { issuer, subject } } };
     return kind.get() === "none" ? { primary: { no_authentication: "no_auth" } } : null;
   }
   /** @param {string} message */
@@ -86,6 +102,10 @@ export function credentialsCard(client, changed) {
 function describe(verifier) {
   if (verifier.has_secret) return "A secret. Only its hash is stored.";
   if (verifier.jwks_uri) return `Signed assertions, with the keys at ${verifier.jwks_uri.uri}`;
+  if (verifier.workload) {
+    const { issuer, subject, claims } = verifier.workload;
+    return `A token of ${issuer} for ${subject}${claims ? `, with ${JSON.stringify(claims)}` : ""}`;
+  }
   if (verifier.no_authentication) return "None: it is a public client.";
   return "Signed assertions, with stored keys.";
 }

@@ -40,6 +40,7 @@ import { timeline } from "./timeline.js";
  * @property {string | null} error
  * @property {string | null} error_description
  * @property {string} grant_type
+ * @property {boolean} requires_dpop
  * @property {Record<string, unknown> | null} claims
  * @property {boolean} needs_consent
  * @property {string[]} audiences
@@ -49,7 +50,7 @@ import { timeline } from "./timeline.js";
 
 const QUERY = `query ($input: ExplainScopesInput!) {
   explainScopes(input: $input) {
-    granted expires_in error error_description grant_type claims needs_consent
+    granted expires_in error error_description grant_type claims needs_consent requires_dpop
     audiences audience_reason
     values {
       value definition granted permitted reason source overrides_database_scope required time_to_live
@@ -81,6 +82,8 @@ export function explainView(parameters) {
     ["client_credentials", "Client credentials"],
     ["authorization_code", "Authorization code"],
     ["refresh_token", "Refresh token"],
+    ["jwt_bearer", "JWT grant"],
+    ["token_exchange", "Token exchange"],
   ]);
   const age = durationField({
     name: "grant_age",
@@ -88,12 +91,17 @@ export function explainView(parameters) {
     placeholder: "Such as 15 min",
   });
   const user = objectField({ name: "user", label: "User's claims", placeholder: '{"sub": "ada"}' });
+  const held = textField({
+    name: "subject_scope",
+    label: "Presented scope",
+    hint: "That of the assertion, or of the token that is exchanged.",
+  });
   const summary = h("summary", {}, "User and refresh");
-  const more = h("details", {}, summary, sideBySide(grant, age), user.element);
+  const more = h("details", {}, summary, sideBySide(grant, age), user.element, held.element);
 
   const result = h("div", { "aria-live": "polite" });
   const request = form({
-    fields: [client, scope, grant, age, user, resources],
+    fields: [client, scope, grant, age, user, held, resources],
     layout: [
       h(
         "div",
@@ -161,7 +169,11 @@ function outcome({ error, error_description, granted, values, expires_in, ...res
   const share = `${granted.length} of ${count(values.length, "scope")}`;
   const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;
   const consent = rest.needs_consent && " An authorizer demands the consent page.";
-  const detail = quiet(`By the ${rest.grant_type} grant.`, consent);
+  const detail = quiet(
+    `By the ${rest.grant_type} grant.`,
+    consent,
+    rest.requires_dpop && " It needs a DPoP proof.",
+  );
   const audiences = joined(
     rest.audiences.map((audience) => h("code", {}, audience)),
     ", ",

@@ -46,6 +46,11 @@ impl Caller {
         if token.claims().audiences() != [issuer.url()] || token.grant_id().is_some() {
             return Err(bad("it is not a management token"));
         }
+        if token.dpop_key().is_some() {
+            return Err(bad(
+                "it is bound to a DPoP key, and this API takes only bearer tokens",
+            ));
+        }
         let client = admin.resolver.client(token.client_id()).await?;
         let client = client.filter(|client| client.is_active() && token.is_of_instance(client));
         let client = client.ok_or_else(|| bad("its client is not active"))?;

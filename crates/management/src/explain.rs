@@ -25,6 +25,9 @@ pub struct ExplainScopesInput {
     pub grant_age: Option<Long>,
     /// The `resource` parameters.
     pub resources: Option<Vec<String>>,
+    /// For `jwt_bearer` and `token_exchange`: the `scope` of the assertion, or of the token that is
+    /// exchanged. Default: no limit.
+    pub subject_scope: Option<String>,
 }
 
 /// What the token endpoint would answer, and why.
@@ -52,6 +55,8 @@ pub struct Explanation {
     pub audiences: Vec<String>,
     /// Why it has these audiences.
     pub audience_reason: Option<String>,
+    /// Whether the request would need a DPoP proof. The explanation supposes that it has one.
+    pub requires_dpop: bool,
 }
 
 /// What becomes of one value.
@@ -118,6 +123,7 @@ impl Admin {
                 .map(|age| age.seconds("grant_age"))
                 .transpose()?,
             resources: input.resources.unwrap_or_default(),
+            subject_scope: input.subject_scope,
         };
         match self.catalog.explain(request).await {
             Ok(explained) => Ok(explanation(explained)),
@@ -140,6 +146,7 @@ fn explanation(explained: explain::Explanation) -> Explanation {
             claims: Some(Object(granted.claims().iter().cloned().collect())),
             needs_consent: granted.needs_consent(),
             audiences: granted.audiences().to_vec(),
+            requires_dpop: granted.target().requires_dpop,
             audience_reason: Some(granted.target().choice.to_string()),
             ..common
         },

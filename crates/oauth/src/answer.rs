@@ -72,7 +72,13 @@ pub(crate) fn json(status: StatusCode, body: String) -> HttpResponse {
 
 /// RFC 6749 §5.2 and RFC 6750 §3.
 fn challenge(request: &HttpRequest, refusal: &Refusal) -> Option<&'static str> {
+    let is_dpop = matches!(authorization(request, "DPoP"), Ok(Some(_)));
     match (refusal, refusal.code()) {
+        (_, ErrorCode::InvalidDpopProof) if is_dpop => Some(r#"DPoP error="invalid_dpop_proof""#),
+        (_, ErrorCode::InvalidToken) if is_dpop => Some(r#"DPoP error="invalid_token""#),
+        (_, ErrorCode::InsufficientScope) if is_dpop => {
+            Some(r#"DPoP error="insufficient_scope", scope="openid""#)
+        }
         (Refusal::NoBearer, _) => Some("Bearer"),
         (_, ErrorCode::InvalidToken) => Some(r#"Bearer error="invalid_token""#),
         (_, ErrorCode::InsufficientScope) => {

@@ -9,8 +9,8 @@ use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::{AssertionSettings, OAuth};
 
-const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
-const MAX_ASSERTION_BYTES: usize = 16 * 1024;
+pub(crate) const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
+pub(crate) const MAX_ASSERTION_BYTES: usize = 16 * 1024;
 const MAX_JTI_BYTES: usize = 512;
 
 /// The id of the client that an assertion claims to be from, and the assertion.

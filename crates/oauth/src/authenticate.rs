@@ -12,6 +12,7 @@ use scopemint_resolver::{ClientKind, KnownClient, Verifier};
 use crate::form::{self, Form};
 use crate::refusal::Refusal;
 use crate::trace::Trace;
+use crate::trusted::{TrustedFor, workload};
 use crate::{OAuth, assertion, http};
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -153,6 +154,9 @@ async fn by_assertion(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
+    if let Some(authenticated) = by_workload(server, request, form, trace).await? {
+        return Ok(authenticated);
+    }
     let (id, jwt) = assertion::parse(form)?;
     let client = server.traced_client(request, &id, trace).await?;
     match assertion::verify(server, request, &client, &jwt).await {
@@ -170,6 +174,36 @@ async fn by_assertion(
         }
         Err(refusal) => Err(refusal),
     }
+}
+
+/// `None` if the assertion may be one that the client signed itself.
+async fn by_workload(
+    server: &OAuth,
+    request: &HttpRequest,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<Option<Authenticated>, Refusal> {
+    let id = form
+        .get("client_id")
+        .filter(|_| server.trusted(TrustedFor::Workloads).next().is_some());
+    let Some(id) = id.filter(|id| !is_url(id)) else {
+        return Ok(None);
+    };
+    let client = server.traced_client(request, id, trace).await?;
+    let verifiers = || client.credentials.verifiers(server.clock.now());
+    if !verifiers().any(|verifier| matches!(verifier, Verifier::Workload(_))) {
+        return Ok(None);
+    }
+    let has_keys =
+        || verifiers().any(|verifier| matches!(verifier, Verifier::Jwks(_) | Verifier::JwksUri(_)));
+    if has_keys() && assertion::parse(form).is_ok() {
+        return Ok(None);
+    }
+    let by_primary = std::ptr::eq(
+        workload::verify(server, &client, form).await?,
+        &client.credentials.primary,
+    );
+    Ok(Some(Authenticated { client, by_primary }))
 }
 
 fn wrong_method(client: &KnownClient) -> Refusal {

@@ -11,4 +11,7 @@ pub(crate) struct CodeTerms {
     /// Empty if the client needs none and sent none.
     pub(crate) code_challenge: String,
     pub(crate) nonce: Option<String>,
+    /// The thumbprint of the key whose proof must come with the code (RFC 9449 §10).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) dpop_jkt: Option<String>,
 }

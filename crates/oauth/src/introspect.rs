@@ -45,6 +45,9 @@ pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Resu
             return Ok(false);
         }
     }
+    if token.is_exchanged() && !Box::pin(has_live_origin(server, token)).await? {
+        return Ok(false);
+    }
     Ok(match token.grant_id().map(str::parse) {
         Some(Ok(grant)) => store.grant_exists(grant).await?,
         Some(Err(_)) => false,
@@ -54,6 +57,28 @@ pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Resu
                 .await?
         }
     })
+}
+
+/// A token from an exchange can be revoked by itself, and ends with the first token of its chain.
+async fn has_live_origin(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
+    let (origin, store) = (token.origin(), &server.store);
+    let is_same = |client: &Arc<KnownClient>| {
+        let instances = origin
+            .client_instance
+            .as_ref()
+            .zip(client.instance.as_ref());
+        instances.is_none_or(|(then, now)| then == now)
+    };
+    Ok(owner(server, &origin.client_id)
+        .await?
+        .as_ref()
+        .is_some_and(is_same)
+        && !store
+            .is_access_token_revoked(&origin.client_id, &origin.jti)
+            .await?
+        && !store
+            .is_access_token_revoked(token.client_id(), token.id())
+            .await?)
 }
 
 async fn introspect(
@@ -87,9 +112,14 @@ async fn introspect(
         return Ok(None);
     }
     Ok(is_live(server, &token).await?.then(|| {
+        let kind = if token.dpop_key().is_some() {
+            "DPoP"
+        } else {
+            "Bearer"
+        };
         let mut answer = Value::Object(token.into_claims().into_map());
         answer["active"] = json!(true);
-        answer["token_type"] = json!("Bearer");
+        answer["token_type"] = json!(kind);
         answer
     }))
 }

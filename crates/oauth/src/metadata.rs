@@ -133,9 +133,13 @@ impl OAuth {
             .into_iter()
             .chain(has_users.then_some("none"))
             .collect();
-        let mut grant_types = GrantType::ALL.to_vec();
-        grant_types.sort_by_key(|grant_type| grant_type.as_str());
-        grant_types.retain(|grant_type| self.supports(*grant_type));
+        let supported = GrantType::ALL
+            .iter()
+            .filter(|grant_type| self.supports(**grant_type));
+        let mut grant_types: Vec<_> = supported
+            .map(|grant_type| grant_type.on_the_wire())
+            .collect();
+        grant_types.sort_unstable();
         let mut claims: Vec<_> = self
             .resolver
             .settings()
@@ -165,6 +169,7 @@ impl OAuth {
             "grant_types_supported": grant_types,
             "response_types_supported": has_users.then_some("code").as_slice(),
             "claims_supported": claims,
+            "dpop_signing_alg_values_supported": ACCEPTED_ALGORITHMS,
         });
         for (name, route, methods) in [
             ("token", "/oauth/token", &methods[..]),
@@ -183,6 +188,10 @@ impl OAuth {
             metadata["authorization_response_iss_parameter_supported"] = json!(true);
 
             metadata["request_uri_parameter_supported"] = json!(false);
+        }
+        if self.supports(GrantType::JwtBearer) {
+            metadata["authorization_grant_profiles_supported"] =
+                json!(["urn:ietf:params:oauth:grant-profile:id-jag"]);
         }
         if self.registrations().is_some() {
             metadata["registration_endpoint"] = json!(issuer.endpoint("/oauth/register"));

@@ -49,6 +49,9 @@ pub(crate) enum Refusal {
     Assertion(String),
     #[error("the client assertion was used before; give each a new jti")]
     AssertionReplayed,
+    /// Not shown to the sender.
+    #[error("{0}")]
+    Workload(String),
     #[error("{0}")]
     Document(String),
     #[error("{0}")]
@@ -77,6 +80,15 @@ pub(crate) enum Refusal {
     /// With the setting that such a client may need.
     #[error("the refresh token was already replaced, so its grant has ended; {0}")]
     RefreshTokenReused(&'static str),
+    #[error("the assertion is refused: {0}")]
+    GrantAssertion(String),
+    #[error("the subject_token is refused: {0}")]
+    SubjectToken(&'static str),
+    #[error("the DPoP proof is refused: {0}")]
+    Proof(String),
+    /// With the label.
+    #[error("what was presented is bound to a key; send a DPoP proof by that key")]
+    BoundToKey(&'static str),
     #[error("the token was issued to another client")]
     ForeignToken,
 
@@ -187,6 +199,11 @@ impl Refusal {
             Self::Denied(denial) => (denial.error_code(), denial.label()),
             Self::Code(label) | Self::RefreshToken(label) => (ErrorCode::InvalidGrant, label),
             Self::RefreshTokenReused(_) => (ErrorCode::InvalidGrant, "refresh_token_reused"),
+            Self::Workload(_) => (ErrorCode::InvalidClient, "workload_refused"),
+            Self::GrantAssertion(_) => (ErrorCode::InvalidGrant, "grant_assertion_invalid"),
+            Self::SubjectToken(_) => (ErrorCode::InvalidRequest, "subject_token_refused"),
+            Self::Proof(_) => (ErrorCode::InvalidDpopProof, "dpop_proof_invalid"),
+            Self::BoundToKey(label) => (ErrorCode::InvalidGrant, label),
             Self::ForeignToken => (ErrorCode::InvalidGrant, "token_of_other_client"),
             Self::RegistrationOff => (ErrorCode::InvalidRequest, "registration_off"),
             Self::ClientMetadata(_) => (ErrorCode::InvalidClientMetadata, "bad_client_metadata"),

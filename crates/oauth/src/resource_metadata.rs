@@ -46,6 +46,9 @@ async fn document(server: &OAuth, request: &HttpRequest) -> Result<Arc<Document>
             document[member] = json!(names);
         }
     }
+    if api.require_dpop {
+        document["dpop_bound_access_tokens_required"] = json!(true);
+    }
     if let Some(name) = &api.name {
         document["resource_name"] = json!(name);
     }

@@ -49,7 +49,12 @@ async fn revoke(
             return Err(Refusal::ForeignToken);
         }
         let expiry = token.claims().time("exp").unwrap_or(u64::MAX);
-        match token.grant_id().and_then(|id| id.parse().ok()) {
+        // The grant of a token from an exchange may be another client's.
+        match token
+            .grant_id()
+            .filter(|_| !token.is_exchanged())
+            .and_then(|id| id.parse().ok())
+        {
             Some(grant) => store.revoke_grant(grant).await?,
             None => {
                 store

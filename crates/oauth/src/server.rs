@@ -13,12 +13,13 @@ use scopemint_resolver::{Clock, GrantType, KnownClient, Resolver, Unavailable};
 use scopemint_store::Store;
 use scopemint_tokens::{Issuer, SecretChecker};
 
+use crate::dpop::UsedProofs;
 use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::published::Published;
 use crate::refusal::Refusal;
 use crate::trace::Trace;
-use crate::{Settings, SignIn};
+use crate::{Settings, SignIn, TrustedFor, TrustedIssuer};
 
 /// What the endpoints are built from.
 pub struct Parts {
@@ -36,6 +37,7 @@ pub struct OAuth {
     url: String,
     issuer: ArcSwap<Issuer>,
     pub(crate) limits: Limits,
+    pub(crate) used_proofs: UsedProofs,
     pub(crate) resolver: Arc<Resolver>,
     pub(crate) directory: Arc<Directory>,
     pub(crate) store: Arc<Store>,
@@ -63,6 +65,7 @@ impl OAuth {
             published: Published::new(&parts.issuer),
             metrics,
             limits: Limits::new(settings.limits.clone()),
+            used_proofs: UsedProofs::default(),
             url: parts.issuer.url().to_owned(),
             issuer: ArcSwap::new(parts.issuer),
             resolver: parts.resolver,
@@ -108,8 +111,29 @@ impl OAuth {
         self.directory.documents()?.registrations()
     }
 
+    #[doc(hidden)]
+    pub fn trusted_issuers(&self) -> &[Arc<TrustedIssuer>] {
+        &self.settings.trusted_issuers
+    }
+
+    pub(crate) fn trusted(&self, kind: TrustedFor) -> impl Iterator<Item = &TrustedIssuer> {
+        let all = self.trusted_issuers().iter().map(|issuer| &**issuer);
+        all.filter(move |issuer| issuer.vouches_for(kind))
+    }
+
+    /// The trusted issuer whose users alone have subjects that start as this one does.
+    pub(crate) fn asserter_of(&self, subject: &str) -> Option<&TrustedIssuer> {
+        let mut prefixed = self
+            .trusted(TrustedFor::Users)
+            .filter(|issuer| !issuer.subject_prefix.is_empty());
+        prefixed.find(|issuer| subject.starts_with(&issuer.subject_prefix))
+    }
+
     pub(crate) fn supports(&self, grant_type: GrantType) -> bool {
-        !grant_type.needs_sign_in() || self.sign_in.is_some()
+        match grant_type {
+            GrantType::JwtBearer => self.trusted(TrustedFor::Users).next().is_some(),
+            _ => !grant_type.needs_sign_in() || self.sign_in.is_some(),
+        }
     }
 
     /// The issuer's path, with no slash at its end.

@@ -1,11 +1,12 @@
 //! The endpoints' own settings. Times are seconds.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::LimitSettings;
+use crate::{LimitSettings, TrustedIssuer};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -24,6 +25,8 @@ pub struct Settings {
     pub assertions: AssertionSettings,
     #[doc(hidden)]
     pub limits: LimitSettings,
+    #[doc(hidden)]
+    pub trusted_issuers: Vec<Arc<TrustedIssuer>>,
 }
 
 impl Default for Settings {
@@ -37,6 +40,7 @@ impl Default for Settings {
             body_timeout: Duration::from_secs(10),
             assertions: AssertionSettings::default(),
             limits: LimitSettings::default(),
+            trusted_issuers: Vec::new(),
         }
     }
 }

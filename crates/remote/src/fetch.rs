@@ -12,7 +12,7 @@ use scopemint_outbound::{BodyError, Proxy, Trust, causes, describe, read_body};
 use scopemint_resolver::validation::quote;
 use serde_json::Value;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
-use url::{Host, Position, Url};
+use url::{Host, Origin, Position, Url};
 
 use crate::address::{ForbiddenAddress, Guard};
 use crate::{NameLookup, Reach, SystemLookup};
@@ -61,6 +61,8 @@ pub(crate) struct Fetched {
     pub(crate) max_age: Option<u64>,
 }
 
+type ReadToken = Box<dyn Fn() -> Result<String, String> + Send + Sync>;
+
 pub struct Fetcher {
     client: Client,
     reach: Reach,
@@ -68,6 +70,7 @@ pub struct Fetcher {
     queue: Semaphore,
     all: Semaphore,
     per_host: Cache<String, Arc<Semaphore>>,
+    bearer: Option<(Origin, ReadToken)>,
 }
 
 impl Fetcher {
@@ -118,7 +121,14 @@ impl Fetcher {
             queue: Semaphore::new(MAX_WAITING),
             all: Semaphore::new(MAX_FETCHES),
             per_host: per_host.build(),
+            bearer: None,
         }))
+    }
+
+    /// Sends a bearer token to `origin`, and to no other. It is read anew for each fetch.
+    #[doc(hidden)]
+    pub fn authorize(&mut self, origin: Origin, token: ReadToken) {
+        self.bearer = Some((origin, token));
     }
 
     pub(crate) async fn get(&self, url: &str) -> Result<Fetched, FetchError> {
@@ -154,7 +164,14 @@ impl Fetcher {
     }
 
     async fn exchange(&self, url: Url) -> Result<Fetched, Failure> {
-        let request = self.client.get(url).header(ACCEPT, "application/json");
+        let bearer = self
+            .bearer
+            .as_ref()
+            .filter(|(origin, _)| *origin == url.origin());
+        let mut request = self.client.get(url).header(ACCEPT, "application/json");
+        if let Some((_, token)) = bearer {
+            request = request.bearer_auth(token().map_err(Failure::Passing)?);
+        }
         let response = request.send().await.map_err(|error| {
             match causes(&error).any(|cause| cause.is::<ForbiddenAddress>()) {
                 true => Failure::Bad(ForbiddenAddress.to_string()),

@@ -36,6 +36,7 @@ pub use catalog::{Catalog, Change, Unavailable};
 pub use model::api::{Api, Apis};
 pub use model::audience::{audience_key, find_audience};
 pub use model::authorizer::{Answer, AskedScope, Authorizer, Claim, PolicyError, Question};
+pub use model::bounds::Bounds;
 pub use model::built_in::{ADMIN_SCOPE, OFFLINE_ACCESS, OPENID, READ_SCOPE, is_built_in};
 pub use model::client::{Client, ClientKind, ClientStatus};
 pub use model::clock::{Clock, ManualClock, SystemClock};
@@ -53,6 +54,7 @@ pub use model::stage::Stage;
 pub use model::target::{AudienceChoice, Target};
 pub use model::token_format::{TokenFormat, TokenType};
 pub use model::user::User;
+pub use model::workload::Workload;
 pub use resolver::Resolver;
 pub use rules::values::{MAX_VALUE_BYTES, MAX_VALUES, MalformedScope, parse_scope};
 

@@ -294,6 +294,9 @@ impl Resolver {
             // Now, so that a value that was narrowed from a lost one has no say in the audience.
             follow_parents(verdicts);
         }
+        if let Some(bounds) = request.stage.bounds() {
+            Box::pin(lookup.limit_to_bounds(request, bounds, verdicts)).await?;
+        }
         if request.dry_run {
             Box::pin(lookup.explain(allowed, verdicts)).await;
         }
@@ -313,6 +316,11 @@ impl Resolver {
         let expanded = &mut verdicts[asked..];
         if let Some(grant) = request.stage.held() {
             limit_to_grant(self.settings(), request, grant, expanded);
+        }
+        if let Some(bounds) = request.stage.bounds() {
+            self.lookup
+                .limit_to_bounds(request, bounds, expanded)
+                .await?;
         }
         leave_out_misfits(&target.audiences, expanded);
         Ok(())

@@ -1,8 +1,9 @@
 //! The benchmark's floor: one actix-web worker that reads the body, signs a JWT of the same size
 //! as the product's with a key parsed once, and does nothing else.
 //!
-//! Usage: `floor KEY.pem PORT SCOPE plain|batched`. A batched floor yields where the product does,
-//! which shows how much of the product's speed is owed to batching.
+//! Usage: `floor KEY.pem PORT SCOPE plain|batched|verifying`. A batched floor yields where the
+//! product does, which shows how much of the product's speed is owed to batching. A verifying one
+//! also checks one signature, of a JWT and with a key that were parsed once.
 
 use std::error::Error;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -10,14 +11,16 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use actix_web::web::{Bytes, Data, post};
 use actix_web::{App, HttpResponse, HttpServer};
 use futures_lite::future::yield_now;
-use scopemint_tokens::{SigningKey, random};
+use scopemint_tokens::{KeySet, SigningKey, UnverifiedJwt, random};
 use serde::Serialize;
+use serde_json::json;
 
 struct Floor {
     key: SigningKey,
     issuer: String,
     scope: String,
     batched: bool,
+    verified: Option<(KeySet, UnverifiedJwt<'static>)>,
 }
 
 #[derive(Serialize)]
@@ -36,10 +39,14 @@ struct Claims<'a> {
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let [key, port, scope, mode] = &arguments[..] else {
-        return Err("usage: floor KEY.pem PORT SCOPE plain|batched".into());
+        return Err("usage: floor KEY.pem PORT SCOPE plain|batched|verifying".into());
     };
+    let key = SigningKey::from_pem(&std::fs::read_to_string(key)?)?;
+    let keys = KeySet::parse(&json!({"keys": [key.jwk()]}))?;
+    let jwt = UnverifiedJwt::parse(key.sign(&json!({}))?.leak())?;
     let floor = Data::new(Floor {
-        key: SigningKey::from_pem(&std::fs::read_to_string(key)?)?,
+        key,
+        verified: (mode == "verifying").then_some((keys, jwt)),
         issuer: format!("http://127.0.0.1:{port}"),
         scope: scope.clone(),
         batched: mode == "batched",
@@ -57,6 +64,13 @@ fn main() -> Result<(), Box<dyn Error>> {
 async fn token(floor: Data<Floor>, _body: Bytes) -> HttpResponse {
     if floor.batched {
         yield_now().await;
+    }
+    if floor
+        .verified
+        .as_ref()
+        .is_some_and(|(keys, jwt)| keys.verify(jwt).is_err())
+    {
+        return HttpResponse::InternalServerError().finish();
     }
     let now = SystemTime::now()
         .duration_since(UNIX_EPOCH)

@@ -55,6 +55,7 @@ fn build_catalog(
     let documents = config.documents(clock, fetches, faults);
     let documents = documents.map(|documents| documents.with_registrations(registrations));
     let mut issuance = Issuance::new(config.keys.issuer.clone(), config.keys.tokens.grant_ttl);
+    issuance.trusts_for_users = config.trusts_for_users();
     issuance.has_sign_in = config.keys.sign_in.is_some();
     Some(CatalogAdmin {
         store: store?,
@@ -80,7 +81,8 @@ impl Node {
         if public.is_some_and(|address| Some(address) == private && address.port() != 0) {
             faults.add("management.listen", "must differ from server.listen");
         }
-        let settings = config.oauth_settings(&mut faults);
+        let mut settings = config.oauth_settings(&mut faults);
+        settings.trusted_issuers = config.trusted_issuers(clock, &fetches, &mut faults);
         let mut tls = |key, tls: &Option<_>| {
             faults
                 .check(key, config.certificate(tls.as_ref()?))

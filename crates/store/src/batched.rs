@@ -57,6 +57,7 @@ pub(crate) struct Batched {
     pub(crate) definitions: Arc<Batcher>,
     pub(crate) registration: Arc<Batcher>,
     pub(crate) grant_exists: Arc<Batcher>,
+    pub(crate) grant: Arc<Batcher>,
     pub(crate) grant_by_code: Arc<Batcher>,
     pub(crate) refresh_token: Arc<Batcher>,
     pub(crate) family: Arc<Batcher>,
@@ -72,6 +73,7 @@ impl Batched {
             definitions: lookup!("*", "scopes WHERE name = key"),
             registration: lookup!("*", "registrations WHERE client_id = key"),
             grant_exists: lookup!("", "grants WHERE id = key"),
+            grant: lookup!("*", "grants WHERE id = key"),
             grant_by_code: lookup!("*", "grants WHERE code_hash = key"),
             refresh_token: lookup!(
                 "g.*, t.issued_at, t.expires_at AS token_expires_at, t.used_at, t.successor_salt, t.sealed_key",

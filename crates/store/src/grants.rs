@@ -40,6 +40,9 @@ pub struct Grant {
     /// When the provider last vouched for the user, after the sign-in.
     #[doc(hidden)]
     pub rechecked_at: Option<u64>,
+    /// The thumbprint of the key to which its refresh tokens are bound.
+    #[doc(hidden)]
+    pub dpop_key: Option<String>,
 }
 
 /// A grant whose code is about to be sent.
@@ -135,6 +138,19 @@ impl Store {
             .run(self, vec![Column::bytes(hash)])
             .await?;
         rows.first().map(grant).transpose()
+    }
+
+    #[doc(hidden)]
+    pub async fn grant(&self, id: Uuid) -> Result<Option<Grant>, StoreError> {
+        let rows = self.batched.grant.run(self, vec![Column::Uuid(vec![id])]);
+        rows.await?.first().map(grant).transpose()
+    }
+
+    /// Binds the grant's refresh tokens to a key. False if it has ended, or is bound to another.
+    #[doc(hidden)]
+    pub async fn bind_grant(&self, id: Uuid, dpop_key: &str) -> Result<bool, StoreError> {
+        let sql = "UPDATE grants SET dpop_jkt = $2 WHERE id = $1 AND coalesce(dpop_jkt, $2) = $2 RETURNING true";
+        Ok(!self.query(sql, &[&id, &dpop_key]).await?.is_empty())
     }
 
     pub async fn grant_exists(&self, id: Uuid) -> Result<bool, StoreError> {
@@ -336,6 +352,7 @@ pub(crate) fn grant(row: &Row) -> Result<Grant, StoreError> {
         expires_at: unsigned(row.try_get("expires_at")?),
         provider_token: row.try_get("provider_token")?,
         sealed_key: None,
+        dpop_key: row.try_get("dpop_jkt")?,
         rechecked_at: row.try_get::<_, Option<_>>("rechecked_at")?.map(unsigned),
     })
 }

@@ -3,6 +3,7 @@
 use scopemint_resolver::{Client, Granted, User, Verifier};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+use crate::lineage::{ASSERTED_BY_CLAIM, Lineage, ORIGIN_CLAIM};
 use crate::{Audience, Claims, random};
 
 /// An access token to be signed. It cannot be made without the resolver's [`Granted`].
@@ -18,6 +19,11 @@ pub struct AccessToken<'a> {
     /// What the client authenticated with. A management token ends when the client gives it up.
     #[doc(hidden)]
     pub credential: Option<&'a Verifier>,
+    /// The thumbprint of the key that it is bound to.
+    #[doc(hidden)]
+    pub dpop_key: Option<&'a str>,
+    #[doc(hidden)]
+    pub lineage: Lineage<'a>,
 }
 
 impl<'a> AccessToken<'a> {
@@ -29,6 +35,8 @@ impl<'a> AccessToken<'a> {
             issued_at: now,
             grant: None,
             credential: None,
+            dpop_key: None,
+            lineage: Lineage::default(),
         }
     }
 }
@@ -41,14 +49,22 @@ pub(crate) struct Payload<'a> {
     pub(crate) token: &'a AccessToken<'a>,
 }
 
+/// RFC 9449 §6.1.
+#[derive(serde::Serialize)]
+struct Confirmation<'a> {
+    jkt: &'a str,
+}
+
 impl Serialize for Payload<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let token = self.token;
-        let user = token.grant.map(|(_, user)| user);
+        let lineage = &token.lineage;
+        let user = token.grant.map(|(_, user)| user).or(lineage.user);
+        let subject = lineage.subject.or(user.map(User::subject));
         let expiry = token.issued_at + u64::from(token.granted.expires_in());
         let mut claims = serializer.serialize_map(None)?;
         claims.serialize_entry("iss", self.issuer)?;
-        claims.serialize_entry("sub", user.map_or(&*token.client.id, User::subject))?;
+        claims.serialize_entry("sub", subject.unwrap_or(&token.client.id))?;
         match token.audience {
             Audience::One(one) => claims.serialize_entry("aud", one)?,
             Audience::Many([one]) => claims.serialize_entry("aud", one)?,
@@ -69,11 +85,21 @@ impl Serialize for Payload<'_> {
         if let Some(scope) = token.granted.scope() {
             claims.serialize_entry("scope", scope)?;
         }
-        if let Some((grant_id, user)) = token.grant {
-            claims.serialize_entry("grant_id", grant_id)?;
-            for (name, value) in user.authentication() {
-                claims.serialize_entry(name, value)?;
-            }
+        if let Some(id) = token.grant.map(|(id, _)| id).or(lineage.grant_id) {
+            claims.serialize_entry("grant_id", id)?;
+        }
+        for (name, value) in user.into_iter().flat_map(User::authentication) {
+            claims.serialize_entry(name, value)?;
+        }
+        if let Some(issuer) = lineage.asserted_by {
+            claims.serialize_entry(ASSERTED_BY_CLAIM, issuer)?;
+        }
+        if let Some((actor, origin)) = lineage.exchange {
+            claims.serialize_entry("act", actor)?;
+            claims.serialize_entry(ORIGIN_CLAIM, origin)?;
+        }
+        if let Some(jkt) = token.dpop_key {
+            claims.serialize_entry("cnf", &Confirmation { jkt })?;
         }
         for (name, value) in token.granted.claims() {
             claims.serialize_entry(name, value)?;

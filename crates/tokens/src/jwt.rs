@@ -31,6 +31,10 @@ pub enum InvalidJwt {
     Expired,
     #[error("it is not valid yet")]
     Early,
+    #[error("its exp is more than {0} s ahead, which is the max_lifetime of its issuer")]
+    TooLong(u32),
+    #[error("its jwk header is not a public key that fits its algorithm")]
+    OwnKey,
     #[error("its {0} claim is missing or wrong")]
     Claim(&'static str),
 }
@@ -44,13 +48,14 @@ pub struct UnverifiedJwt<'a> {
     pub(crate) signature: &'a str,
 }
 
-/// Keys and URLs in a header are never read: the sender chose them.
+/// The sender chose what is in a header, so no URL in it is read, and a key only for a DPoP proof.
 #[derive(Debug, Deserialize)]
 pub(crate) struct Header {
     pub(crate) alg: String,
     pub(crate) kid: Option<String>,
     typ: Option<String>,
     crit: Option<Value>,
+    pub(crate) jwk: Option<Value>,
 }
 
 impl<'a> UnverifiedJwt<'a> {
@@ -73,6 +78,11 @@ impl<'a> UnverifiedJwt<'a> {
     /// Whom it claims to be about: good only for finding the keys.
     pub fn claimed_subject(&self) -> Option<&str> {
         self.claims.get("sub")?.as_str()
+    }
+
+    #[doc(hidden)]
+    pub fn claimed_issuer(&self) -> Option<&str> {
+        self.claims.get("iss")?.as_str()
     }
 
     /// Whether its `typ` is one of `types`, where the empty string stands for none.
@@ -128,6 +138,11 @@ impl Claims {
             }
         }
         Ok(expiry)
+    }
+
+    #[doc(hidden)]
+    pub fn as_map(&self) -> &Map<String, Value> {
+        &self.0
     }
 
     pub fn into_map(self) -> Map<String, Value> {

@@ -1,6 +1,6 @@
 //! Public keys that verify JWTs.
 
-use jsonwebtoken::jwk::Jwk;
+use jsonwebtoken::jwk::{Jwk, ThumbprintHash};
 use jsonwebtoken::{Algorithm, DecodingKey};
 use serde_json::Value;
 
@@ -77,8 +77,43 @@ impl KeySet {
     }
 }
 
+impl UnverifiedJwt<'_> {
+    /// Checks the signature by the key in its own header, which proves only that the sender has that
+    /// key. Returns the key's thumbprint (RFC 7638) too.
+    #[doc(hidden)]
+    pub fn verify_by_own_key(self) -> Result<(Claims, String), InvalidJwt> {
+        let is_public = |jwk: &&Value| PRIVATE_MEMBERS.iter().all(|name| jwk.get(name).is_none());
+        let jwk = self
+            .header
+            .jwk
+            .as_ref()
+            .filter(is_public)
+            .ok_or(InvalidJwt::OwnKey)?;
+        let algorithm = accepted(&self.header.alg).ok_or(InvalidJwt::Algorithm)?;
+        let (key, material) = PublicKey::with_material(jwk)
+            .filter(|(key, _)| key.algorithms.contains(&algorithm))
+            .ok_or(InvalidJwt::OwnKey)?;
+        let thumbprint = material
+            .thumbprint(ThumbprintHash::SHA256)
+            .map_err(|_| InvalidJwt::OwnKey)?;
+        match jsonwebtoken::crypto::verify(
+            self.signature,
+            self.message.as_bytes(),
+            &key.key,
+            algorithm,
+        ) {
+            Ok(true) => Ok((Claims(self.claims), thumbprint)),
+            _ => Err(InvalidJwt::Signature),
+        }
+    }
+}
+
 impl PublicKey {
     fn parse(jwk: &Value) -> Option<Self> {
+        Some(Self::with_material(jwk)?.0)
+    }
+
+    fn with_material(jwk: &Value) -> Option<(Self, Jwk)> {
         use Algorithm::*;
         let text = |name: &str| jwk.get(name).and_then(Value::as_str);
         let operations = jwk.get("key_ops").and_then(Value::as_array);
@@ -110,11 +145,18 @@ impl PublicKey {
             *n = base64url::encode(modulus).into();
         }
         let material: Jwk = serde_json::from_value(Value::Object(material)).ok()?;
-        Some(Self {
-            kid: text("kid").map(str::to_owned),
-            algorithms,
-            key: DecodingKey::from_jwk(&material).ok()?,
-        })
+        let (kid, key) = (
+            text("kid").map(str::to_owned),
+            DecodingKey::from_jwk(&material).ok()?,
+        );
+        Some((
+            Self {
+                kid,
+                algorithms,
+                key,
+            },
+            material,
+        ))
     }
 }
 

@@ -12,6 +12,7 @@ pub mod digest;
 mod issuer;
 mod jwt;
 mod key_set;
+mod lineage;
 pub mod random;
 #[doc(hidden)]
 pub mod seal;
@@ -24,5 +25,6 @@ pub use audience::{Audience, InvalidTarget};
 pub use issuer::Issuer;
 pub use jwt::{Claims, InvalidJwt, MAX_JWT_BYTES, MAX_TOKEN_CONTENT_BYTES, UnverifiedJwt};
 pub use key_set::{ACCEPTED_ALGORITHMS, KeySet};
+pub use lineage::{Lineage, Origin};
 pub use secret_checker::{Busy, SecretChecker};
 pub use signing_key::{KeyError, SigningAlgorithm, SigningFailed, SigningKey};

@@ -1,3 +1,4 @@
+export { agents } from "./agents.js";
 export { algorithms } from "./algorithms.js";
 export { cold } from "./cold.js";
 export { database } from "./database.js";

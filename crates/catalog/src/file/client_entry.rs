@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use scopemint_resolver::validation::Invalid;
 use scopemint_resolver::{
     Client, ClientKind, ClientStatus, Credentials, GrantType, SecondaryVerifier, SecretHash,
-    Verifier,
+    Verifier, Workload,
 };
 use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
@@ -29,6 +29,7 @@ macro_rules! declare {
             secret_hash: Option<String>,
             jwks: Option<Value>,
             jwks_uri: Option<String>,
+            workload: Option<Workload>,
             secondary: Option<Secondary>,
             grant_types: Option<Vec<GrantType>>,
             properties: Option<Value>,
@@ -61,6 +62,7 @@ struct Secondary {
     secret_hash: Option<String>,
     jwks: Option<Value>,
     jwks_uri: Option<String>,
+    workload: Option<Workload>,
     expires_at: Option<u64>,
 }
 
@@ -109,6 +111,7 @@ impl ClientEntry {
             secret_hash: self.secret_hash.clone(),
             jwks: self.jwks.clone(),
             jwks_uri: self.jwks_uri.clone(),
+            workload: self.workload.clone(),
             expires_at: None,
         };
         let primary = match (primary.given(base)?, self.public) {
@@ -162,8 +165,10 @@ impl ClientEntry {
             expires_at: secondary.expires_at,
             ..Secondary::of(secondary.verifier, with_hashes)
         });
-        let is_shown =
-            primary.secret_hash.is_some() || primary.jwks.is_some() || primary.jwks_uri.is_some();
+        let is_shown = primary.secret_hash.is_some()
+            || primary.jwks.is_some()
+            || primary.jwks_uri.is_some()
+            || primary.workload.is_some();
         Self {
             name: (client.name != client.id).then_some(client.name),
             client_id: client.id,
@@ -174,6 +179,7 @@ impl ClientEntry {
             secret_hash: primary.secret_hash,
             jwks: primary.jwks,
             jwks_uri: primary.jwks_uri,
+            workload: primary.workload,
             grant_types: Some(client.grant_types),
             properties: (!client.properties.is_empty()).then(|| client.properties.into()),
             secondary,
@@ -186,7 +192,7 @@ impl ClientEntry {
         [primary, secondary]: Pair<Verifier>,
         old: Option<&Credentials>,
     ) -> Result<Credentials, Invalid> {
-        const HINT: &str = "give it a secret, secret_file, secret_hash, jwks or jwks_uri, or export with --with-secret-hashes";
+        const HINT: &str = "give it a secret, secret_file, secret_hash, jwks, jwks_uri or workload, or export with --with-secret-hashes";
         let old_secondary = old.and_then(|old| old.secondary.clone());
         let kept_secondary = old_secondary.clone().filter(|_| primary.is_none());
         let primary = primary.or(old.map(|old| old.primary.clone()));
@@ -243,13 +249,16 @@ impl Secondary {
             self.jwks_uri
                 .clone()
                 .map(|uri| Ok(Given::Verifier(Verifier::JwksUri(uri)))),
+            self.workload
+                .clone()
+                .map(|workload| Ok(Given::Verifier(Verifier::Workload(workload)))),
         ];
         let mut given = all.into_iter().flatten();
         match (given.next(), given.next()) {
             (only, None) => only.transpose(),
             _ => Err(Invalid::new(
                 "secret",
-                "set only one of secret, secret_file, secret_hash, jwks and jwks_uri",
+                "set only one of secret, secret_file, secret_hash, jwks, jwks_uri and workload",
             )),
         }
     }
@@ -260,6 +269,7 @@ impl Secondary {
             Verifier::SecretHash(SecretHash(hash)) if with_hashes => table.secret_hash = Some(hash),
             Verifier::Jwks(jwks) => table.jwks = Some(jwks),
             Verifier::JwksUri(uri) => table.jwks_uri = Some(uri),
+            Verifier::Workload(workload) => table.workload = Some(workload),
             _ => {}
         }
         table

@@ -16,6 +16,10 @@ pub(super) struct CapabilitiesInput {
     code: Option<CodeCapability>,
     /// Call the introspection endpoint.
     introspection: Option<IntrospectionCapability>,
+    /// Get tokens for users whom a trusted issuer names.
+    jwt_bearer: Option<JwtBearerCapability>,
+    /// Exchange access tokens.
+    token_exchange: Option<TokenExchangeCapability>,
 }
 
 /// What a client may do: those that are not null.
@@ -28,6 +32,10 @@ pub(super) struct Capabilities {
     code: Option<CodeCapability>,
     /// Call the introspection endpoint.
     introspection: Option<IntrospectionCapability>,
+    /// Get tokens for users whom a trusted issuer names.
+    jwt_bearer: Option<JwtBearerCapability>,
+    /// Exchange access tokens.
+    token_exchange: Option<TokenExchangeCapability>,
 }
 
 macro_rules! capability {
@@ -74,6 +82,20 @@ capability!(
     "IntrospectionInput",
     Introspection,
     "Token introspection."
+);
+
+capability!(
+    JwtBearerCapability,
+    "JwtBearerInput",
+    JwtBearer,
+    "The JWT grant (RFC 7523)."
+);
+
+capability!(
+    TokenExchangeCapability,
+    "TokenExchangeInput",
+    TokenExchange,
+    "Token exchange (RFC 8693)."
 );
 
 /// PKCE (RFC 7636).
@@ -150,6 +172,8 @@ pub(super) fn set_grant_types(
         ExhaustiveGrantType::ClientCredentials => has.client_credentials.is_some(),
         ExhaustiveGrantType::AuthorizationCode => has.code.is_some(),
         ExhaustiveGrantType::RefreshToken => has.code.is_some() && refreshes,
+        ExhaustiveGrantType::JwtBearer => has.jwt_bearer.is_some(),
+        ExhaustiveGrantType::TokenExchange => has.token_exchange.is_some(),
     };
     client.grant_types = GrantType::ALL.iter().copied().filter(is_on).collect();
     client.introspection = has.introspection.is_some();
@@ -173,6 +197,10 @@ impl Capabilities {
                     ..CodeCapability::default()
                 }),
             introspection: client.introspection.then(Default::default),
+            jwt_bearer: client.may_use(GrantType::JwtBearer).then(Default::default),
+            token_exchange: client
+                .may_use(GrantType::TokenExchange)
+                .then(Default::default),
         }
     }
 }
@@ -183,6 +211,8 @@ impl From<CapabilitiesInput> for Capabilities {
             client_credentials: input.client_credentials,
             code: input.code,
             introspection: input.introspection,
+            jwt_bearer: input.jwt_bearer,
+            token_exchange: input.token_exchange,
         }
     }
 }

@@ -32,6 +32,8 @@ struct VerifierInput {
     jwks_uri: Option<JwksUri>,
     /// For `private_key_jwt`, with keys that are stored.
     jwks_object: Option<JwksInput>,
+    /// For a token of the platform that the client runs on.
+    workload: Option<WorkloadInput>,
     /// A public client.
     no_authentication: Option<NoAuth>,
 }
@@ -53,6 +55,29 @@ struct SecretInput {
 struct JwksUri {
     /// https, or http on loopback.
     uri: String,
+}
+
+/// Which tokens of a trusted issuer stand for the client.
+#[derive(InputObject)]
+struct WorkloadInput {
+    /// The `id` of an issuer that is trusted for workloads.
+    issuer: String,
+    /// The token's `sub`: exactly, or its start followed by `*`.
+    subject: String,
+    /// Claims that the token must have, by exact value.
+    claims: Option<Object>,
+}
+
+/// Which tokens of a trusted issuer stand for the client.
+#[derive(SimpleObject)]
+struct Workload {
+    /// The `id` of an issuer that is trusted for workloads.
+    issuer: String,
+    /// The token's `sub`: exactly, or its start followed by `*`.
+    subject: String,
+    /// Claims that the token must have, by exact value.
+    #[graphql(complexity = 50)]
+    claims: Option<Object>,
 }
 
 /// A client's public keys.
@@ -100,6 +125,8 @@ struct ShownVerifier {
     jwks_uri: Option<JwksUri>,
     /// Set when its keys are stored.
     jwks_object: Option<Jwks>,
+    /// Set when it is a token of the client's platform.
+    workload: Option<Workload>,
     /// Set for a public client.
     no_authentication: Option<NoAuth>,
 }
@@ -199,8 +226,9 @@ impl VerifierInput {
             self.jwks_uri,
             self.jwks_object,
             self.no_authentication,
+            self.workload,
         ) {
-            (Some(given), None, None, None) => match (given.secret, given.hash) {
+            (Some(given), None, None, None, None) => match (given.secret, given.hash) {
                 (Some(chosen), None) => {
                     let chosen = ChosenSecret::parse(chosen).map_err(bad)?;
                     *warning = warning.take().or(chosen.warning());
@@ -214,11 +242,18 @@ impl VerifierInput {
                     .map_err(bad),
                 _ => Err(bad("give exactly one of secret and hash".into())),
             },
-            (None, Some(given), None, None) => Ok(Verifier::JwksUri(given.uri)),
-            (None, None, Some(given), None) => Ok(Verifier::Jwks(given.jwks.0.into())),
-            (None, None, None, Some(_)) => Ok(Verifier::None),
+            (None, Some(given), None, None, None) => Ok(Verifier::JwksUri(given.uri)),
+            (None, None, Some(given), None, None) => Ok(Verifier::Jwks(given.jwks.0.into())),
+            (None, None, None, Some(_), None) => Ok(Verifier::None),
+            (None, None, None, None, Some(given)) => {
+                let mut workload = scopemint_resolver::Workload::default();
+                (workload.issuer, workload.subject) = (given.issuer, given.subject);
+                workload.claims = given.claims.map(|claims| claims.0).unwrap_or_default();
+                Ok(Verifier::Workload(workload))
+            }
             _ => Err(bad(
-                "give exactly one of secret, jwks_uri, jwks_object and no_authentication".into(),
+                "give exactly one of secret, jwks_uri, jwks_object, workload and no_authentication"
+                    .into(),
             )),
         }
     }
@@ -246,9 +281,17 @@ impl From<Verifier> for ShownVerifier {
             has_secret: matches!(verifier, Verifier::SecretHash(_)),
             jwks_uri: None,
             jwks_object: None,
+            workload: None,
             no_authentication: (verifier == Verifier::None).then_some(NoAuth::NoAuth),
         };
         match verifier {
+            Verifier::Workload(workload) => {
+                shown.workload = Some(Workload {
+                    issuer: workload.issuer,
+                    subject: workload.subject,
+                    claims: Some(Object(workload.claims)).filter(|claims| !claims.0.is_empty()),
+                })
+            }
             Verifier::JwksUri(uri) => shown.jwks_uri = Some(JwksUri { uri }),
             Verifier::Jwks(serde_json::Value::Object(set)) => {
                 shown.jwks_object = Some(Jwks { jwks: Object(set) })

@@ -129,6 +129,7 @@ fn read(
             redirect_uri_was_named: form.get("redirect_uri").is_some(),
             code_challenge: code_challenge(form, client)?.to_owned(),
             nonce: form.bounded("nonce", MAX_HINT_BYTES)?.map(str::to_owned),
+            dpop_jkt: dpop_jkt(form)?,
         },
         resources: Vec::new(),
         is_posted: is_posted(form, redirect_uri)?,
@@ -187,6 +188,17 @@ fn is_posted(form: &Form<'_>, redirect_uri: &str) -> Result<bool, Refusal> {
         Some(_) => Err(Refusal::malformed(
             "response_mode must be query or form_post",
         )),
+    }
+}
+
+fn dpop_jkt(form: &Form<'_>) -> Result<Option<String>, Refusal> {
+    match form.get("dpop_jkt") {
+        Some(jkt) if base64url::decode(jkt).is_none_or(|digest| digest.len() != 32) => {
+            Err(Refusal::malformed(
+                "dpop_jkt is a key's SHA-256 thumbprint, in 43 base64url characters",
+            ))
+        }
+        given => Ok(given.map(str::to_owned)),
     }
 }
 

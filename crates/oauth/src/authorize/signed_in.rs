@@ -91,6 +91,17 @@ async fn make_offer(
     if forced.is_some_and(|(asked, signed_in)| signed_in + sign_in::CLOCK_SKEW < asked) {
         return Err(LOGIN_REQUIRED);
     }
+    if let Some(issuer) = visit.server.asserter_of(user.subject()) {
+        tracing::warn!(
+            subject = user.subject(),
+            issuer = issuer.id,
+            "a user's subject starts with the subject_prefix of a trusted issuer"
+        );
+        return Err(Refusal::Authorization(
+            ErrorCode::AccessDenied,
+            "this user's subject is reserved for another issuer",
+        ));
+    }
     let expected = flow.sign_in.expected_subject.as_deref();
     if expected.is_some_and(|subject| subject != user.subject()) {
         let cause = "the user who signed in is not the one that id_token_hint names";

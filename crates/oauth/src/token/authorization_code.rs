@@ -1,9 +1,10 @@
 //! RFC 6749 §4.1.3, with PKCE (RFC 7636).
 
-use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Request, Stage, Verdict};
+use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Stage, Verdict};
 use scopemint_store::Grant;
 use scopemint_tokens::{base64url, digest};
 
+use super::call::Call;
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
 use crate::authenticate::Authenticated;
@@ -12,19 +13,21 @@ use crate::form::Form;
 use crate::refusal::Refusal;
 use crate::sign_in::custody;
 use crate::trace::Trace;
-use crate::{OAuth, refresh, resources};
+use crate::{OAuth, dpop, refresh, resources};
 
-pub(super) async fn issue(
-    server: &OAuth,
-    client: &Authenticated,
-    form: &Form<'_>,
-    trace: &mut Trace,
-) -> Result<String, Refusal> {
+pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, Refusal> {
+    let Call {
+        server,
+        client,
+        form,
+        ..
+    } = call;
     let (now, code_hash) = (server.clock.now(), digest::sha256(form.require("code")?));
     let grant = server.store.grant_by_code(&code_hash).await?;
     let mut grant = grant.ok_or(Refusal::Code("code_unknown"))?;
     // Before the test for reuse, or anybody who saw a code could end its grant.
     let terms = check_terms(&grant, client, form)?;
+    dpop::require_key(call.proof, terms.dpop_jkt.as_deref())?;
     if grant.started_at.is_some() {
         return Err(end_reused(server, &grant).await);
     }
@@ -32,11 +35,12 @@ pub(super) async fn issue(
         return Err(Refusal::Code("code_expired"));
     }
 
-    server.limits.admit_token(client)?;
+    call.admit()?;
     let resources = resources::requested(form);
     let grant_resources = grant.resources.clone();
     let (held, user) = (grant.held.clone(), grant.user.clone());
-    let request = Request::new(client, Stage::Code(&held), now)
+    let request = call
+        .request(Stage::Code(&held), now)
         .user(Some(&user))
         .resources(&resources)
         .grant_resources(&grant_resources);
@@ -50,6 +54,11 @@ pub(super) async fn issue(
     grant.held.update(&resolution);
     grant.expires_at = now + u64::from(granted.expires_in());
     let (code, store) = (form.require("code")?, &server.store);
+    if let Some(key) = call.refresh_key()
+        && !store.bind_grant(grant.id, key).await?
+    {
+        return Err(end_reused(server, &grant).await);
+    }
     let redeemed = if is_refreshable {
         let expires_at = refresh_expiry(server, client, now, now);
         refresh::begin(store, &mut grant, code, now, expires_at)

@@ -1,23 +1,24 @@
 //! RFC 6749 §4.4.
 
-use scopemint_resolver::{Request, Stage};
+use scopemint_resolver::Stage;
 
+use super::call::Call;
 use super::response::Tokens;
-use crate::authenticate::Authenticated;
-use crate::form::Form;
 use crate::refusal::Refusal;
+use crate::resources;
 use crate::trace::Trace;
-use crate::{OAuth, resources};
 
-pub(super) async fn issue(
-    server: &OAuth,
-    client: &Authenticated,
-    form: &Form<'_>,
-    trace: &mut Trace,
-) -> Result<String, Refusal> {
-    server.limits.admit_token(client)?;
+pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, Refusal> {
+    let Call {
+        server,
+        client,
+        form,
+        ..
+    } = call;
+    call.admit()?;
     let resources = resources::requested(form);
-    let request = Request::new(client, Stage::ClientCredentials, server.clock.now())
+    let request = call
+        .request(Stage::ClientCredentials, server.clock.now())
         .scope(form.get("scope"))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;

@@ -1,26 +1,27 @@
 //! RFC 6749 §6, with rotation (RFC 9700 §4.14.2).
 
-use scopemint_resolver::{Client, ClientKind, Request, Stage};
+use scopemint_resolver::{Client, ClientKind, Stage};
 
+use super::call::Call;
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
-use crate::authenticate::Authenticated;
-use crate::form::Form;
 use crate::refresh::{Presented, Terms};
 use crate::refusal::Refusal;
 use crate::sign_in::recheck;
 use crate::trace::Trace;
-use crate::{OAuth, resources};
+use crate::{OAuth, dpop, resources};
 
 /// The token is used up only once the request is known to succeed.
-pub(super) async fn issue(
-    server: &OAuth,
-    client: &Authenticated,
-    form: &Form<'_>,
-    trace: &mut Trace,
-) -> Result<String, Refusal> {
+pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, Refusal> {
+    let Call {
+        server,
+        client,
+        form,
+        ..
+    } = call;
     let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
     let mut token = find(server, client, presented).await?;
+    dpop::require_key(call.proof, token.grant.dpop_key.as_deref())?;
     let mut successor = earlier_successor(server, client, &token, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
     // A retry returns the earlier successor, so it is that token's expiry that counts.
@@ -32,7 +33,7 @@ pub(super) async fn issue(
         return Err(Refusal::RefreshToken("refresh_token_expired"));
     }
 
-    server.limits.admit_token(client)?;
+    call.admit()?;
     let resources = resources::requested(form);
     recheck::if_due(server, &mut token, presented).await?;
     // The provider may have taken a while, which must not come out of the grace period.
@@ -41,7 +42,8 @@ pub(super) async fn issue(
         grant: &token.grant.held,
         age: now.saturating_sub(started_at),
     };
-    let request = Request::new(client, stage, now)
+    let request = call
+        .request(stage, now)
         .scope(form.get("scope"))
         .user(Some(&token.grant.user))
         .resources(&resources)
@@ -57,6 +59,13 @@ pub(super) async fn issue(
     let granted = trace.granted(&resolution)?;
 
     if successor.is_none() {
+        if let Some(key) = call
+            .refresh_key()
+            .filter(|_| token.grant.dpop_key.is_none())
+            && !server.store.bind_grant(token.grant.id, key).await?
+        {
+            return Err(Refusal::BoundToKey("dpop_key_differs"));
+        }
         let terms = Terms {
             now,
             expires_at: refresh_expiry(server, client, started_at, now),

@@ -4,11 +4,14 @@ use std::fmt::Write;
 
 use scopemint_resolver::{Granted, OPENID, Request, User, Verifier};
 use scopemint_store::Uuid;
-use scopemint_tokens::{AccessToken, Audience};
+use scopemint_tokens::{AccessToken, Audience, Lineage};
 use serde_json::{Value, json};
 
 use crate::OAuth;
 use crate::refusal::Refusal;
+
+/// RFC 8693 §3.
+pub(super) const ACCESS_TOKEN_TYPE: &str = "urn:ietf:params:oauth:token-type:access_token";
 
 pub(super) struct Tokens<'a> {
     request: &'a Request<'a>,
@@ -17,6 +20,7 @@ pub(super) struct Tokens<'a> {
     refresh_token: Option<String>,
     nonce: Option<String>,
     credential: Option<&'a Verifier>,
+    lineage: Lineage<'a>,
 }
 
 impl<'a> Tokens<'a> {
@@ -28,6 +32,7 @@ impl<'a> Tokens<'a> {
             refresh_token: None,
             nonce: None,
             credential: None,
+            lineage: Lineage::default(),
         }
     }
 
@@ -47,6 +52,11 @@ impl<'a> Tokens<'a> {
         self
     }
 
+    pub(super) fn with_lineage(mut self, lineage: Lineage<'a>) -> Self {
+        self.lineage = lineage;
+        self
+    }
+
     /// The JSON is written by hand, around the JWT, which spares a copy and a scan of it. No part
     /// needs escaping: tokens are base64url, and scope values hold neither `"` nor `\`.
     pub(super) fn sign(&self, server: &OAuth) -> Result<String, Refusal> {
@@ -55,21 +65,31 @@ impl<'a> Tokens<'a> {
         let audience = Audience::Many(granted.audiences());
         let mut token = AccessToken::new(granted, client, audience, request.now);
         token.grant = self.grant_id.as_deref().zip(request.user);
-        token.credential = self.credential;
+        (token.credential, token.dpop_key, token.lineage) =
+            (self.credential, request.dpop_key, self.lineage);
 
         let mut body = String::with_capacity(1000);
         body.push_str(r#"{"access_token":""#);
         issuer.append_access_token(&token, &mut body)?;
-        write!(
-            body,
-            r#"","token_type":"Bearer","expires_in":{}"#,
-            granted.expires_in()
-        )
-        .ok();
-        let user = request.user.filter(|_| granted.contains(OPENID));
+        let kind = if request.dpop_key.is_some() {
+            "DPoP"
+        } else {
+            "Bearer"
+        };
+        body.extend([r#"","token_type":""#, kind, r#"","expires_in":"#]);
+        write!(body, "{}", granted.expires_in()).ok();
+        // Only a user who signed in for this very client gets an ID token.
+        let user = token
+            .grant
+            .map(|(_, user)| user)
+            .filter(|_| granted.contains(OPENID));
         let id_token = user.map(|user| issuer.sign_id_token(&self.id_claims(server, user)));
         let members = [
             ("scope", granted.scope()),
+            (
+                "issued_token_type",
+                self.lineage.exchange.map(|_| ACCESS_TOKEN_TYPE),
+            ),
             ("refresh_token", self.refresh_token.as_deref()),
             (
                 "id_token",
@@ -90,8 +110,8 @@ impl<'a> Tokens<'a> {
             tracing::info!(
                 client_id = client.id,
                 grant_type = request.stage.grant_type().as_str(),
-                subject = request.user.map(User::subject),
-                grant_id = self.grant_id,
+                subject = self.lineage.subject.or(request.user.map(User::subject)),
+                grant_id = self.grant_id.as_deref().or(self.lineage.grant_id),
                 scope = granted.scope(),
                 audience = granted.audiences().join(" "),
                 expires_in = granted.expires_in(),

@@ -194,7 +194,7 @@ impl Lookup {
             .collect())
     }
 
-    async fn closures(
+    pub(super) async fn closures(
         &self,
         request: &Request<'_>,
         roots: &[&str],

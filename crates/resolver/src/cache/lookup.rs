@@ -250,7 +250,10 @@ impl Lookup {
     }
 
     /// The definition of each value in the whole catalog, in at most one query.
-    async fn search(&self, values: &[&str]) -> Result<Vec<Option<Matched>>, Unavailable> {
+    pub(super) async fn search(
+        &self,
+        values: &[&str],
+    ) -> Result<Vec<Option<Matched>>, Unavailable> {
         let stored = match self.settings.database_scopes {
             true => self.caches.matches(values).await?,
             false => vec![None; values.len()],

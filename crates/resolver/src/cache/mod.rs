@@ -3,6 +3,7 @@
 
 pub(crate) mod allowance;
 pub(crate) mod apis;
+mod bounded;
 pub(crate) mod caches;
 pub(crate) mod closure;
 pub(crate) mod flights;

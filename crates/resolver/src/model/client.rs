@@ -114,6 +114,14 @@ impl Client {
             .verifiers(0)
             .map(|verifier| match verifier {
                 Verifier::Jwks(keys) => keys.heap_bytes(),
+                Verifier::Workload(workload) => {
+                    128 + workload.subject.len()
+                        + workload
+                            .claims
+                            .values()
+                            .map(|claim| 64 + claim.heap_bytes())
+                            .sum::<usize>()
+                }
                 _ => 128,
             });
         size_of::<Self>()

@@ -5,6 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::workload::Workload;
+
 /// How a client proves who it is.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -48,6 +50,7 @@ pub enum Verifier {
     SecretHash(SecretHash),
     Jwks(Value),
     JwksUri(String),
+    Workload(Workload),
 }
 
 /// The stored form of a secret. `Debug` hides it.

@@ -58,6 +58,8 @@ pub enum Denial {
         "this client's id is the audience of an API that takes the type JWT, so its ID tokens would pass there as access tokens; leave out openid, or use another client"
     )]
     IdTokenForApi,
+    #[error("this client, or the API, takes only bound tokens; send a DPoP proof")]
+    DpopRequired,
     #[error("no token can be made for the API {}: {cause}", quote(.audience))]
     UnusableApi { audience: String, cause: String },
     #[error("the suffix of the scope '{0}' is not of the form that its prefix takes")]
@@ -92,6 +94,7 @@ impl Denial {
                 ErrorCode::InvalidTarget
             }
             Self::UnusableApi { .. } => ErrorCode::ServerError,
+            Self::DpopRequired => ErrorCode::InvalidDpopProof,
             Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
             Self::RequiredLost(_)
             | Self::AllLost
@@ -124,6 +127,7 @@ impl Denial {
             Self::OtherAudience(_) => "scope_of_other_api",
             Self::MixedFormats => "mixed_token_formats",
             Self::IdTokenForApi => "id_token_for_api",
+            Self::DpopRequired => "dpop_required",
             Self::UnusableApi { .. } => "api_unusable",
             Self::BadSuffix(_) => "suffix_not_allowed",
             Self::TooManyValues { .. } => "too_many_values",

@@ -26,6 +26,7 @@ pub enum ErrorCode {
     InvalidRedirectUri,
     InvalidClientMetadata,
     TooManyRequests,
+    InvalidDpopProof,
 }
 
 impl ErrorCode {
@@ -54,6 +55,7 @@ impl ErrorCode {
             Self::InvalidRedirectUri => "invalid_redirect_uri",
             Self::InvalidClientMetadata => "invalid_client_metadata",
             Self::TooManyRequests => "too_many_requests",
+            Self::InvalidDpopProof => "invalid_dpop_proof",
         }
     }
 }

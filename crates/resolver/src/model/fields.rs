@@ -57,8 +57,10 @@ macro_rules! with_api_fields {
         /// `at+jwt` or `JWT`. Default: `tokens.access_token_type`.
         token_type: Option<String> = None,
         /// The ids of the API's own clients. If there are any, its tokens are active at
-        /// introspection only for them and for the token's own client.
+        /// introspection only for them and for the token's own client. They can exchange its tokens.
         clients: Vec<String> = Vec::new(),
+        /// Whether it gets only tokens that are bound to a key by DPoP. Default false.
+        require_dpop: bool = false,
         /// Whether ephemeral clients can use it, if `ephemeral_clients.database_scopes` is on.
         /// Default false.
         allowed_in_ephemeral_client: bool = false,
@@ -90,6 +92,8 @@ macro_rules! with_uniform_client_fields {
         /// How many tokens each node issues to it in a second. Past that the answer is 429. Default:
         /// no limit.
         tokens_per_second: Option<u32> = None,
+        /// Whether each of its token requests needs a DPoP proof. Default false.
+        require_dpop: bool = false,
         /// Labels, for filters and policy.
         tags: Vec<String> = Vec::new(),
     }};

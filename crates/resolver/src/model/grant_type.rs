@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 macro_rules! grant_types {
-    ($($variant:ident = $name:literal,)*) => {
+    ($($variant:ident = $name:literal $(| $urn:literal)?,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
         #[non_exhaustive]
         pub enum GrantType {
-            $(#[serde(rename = $name)] $variant,)*
+            $(#[serde(rename = $name $(, alias = $urn)?)] $variant,)*
         }
 
         /// [`GrantType`] for this workspace's own crates. A match on it needs no wildcard, so a new
@@ -29,6 +29,14 @@ macro_rules! grant_types {
                 }
             }
 
+            /// As the parameter `grant_type` and the metadata have it.
+            #[doc(hidden)]
+            pub fn on_the_wire(self) -> &'static str {
+                match self {
+                    $(Self::$variant => [$($urn,)? $name][0],)*
+                }
+            }
+
             #[doc(hidden)]
             pub fn exhaustive(self) -> ExhaustiveGrantType {
                 match self {
@@ -43,19 +51,21 @@ grant_types! {
     ClientCredentials = "client_credentials",
     AuthorizationCode = "authorization_code",
     RefreshToken = "refresh_token",
+    JwtBearer = "jwt_bearer" | "urn:ietf:params:oauth:grant-type:jwt-bearer",
+    TokenExchange = "token_exchange" | "urn:ietf:params:oauth:grant-type:token-exchange",
 }
 
 impl GrantType {
     pub fn parse(name: &str) -> Option<Self> {
         let mut all = Self::ALL.iter().copied();
-        all.find(|grant_type| grant_type.as_str() == name)
+        all.find(|grant_type| grant_type.as_str() == name || grant_type.on_the_wire() == name)
     }
 
     /// Whether it is off on a server that has no `[sign_in]`.
     #[doc(hidden)]
     pub fn needs_sign_in(self) -> bool {
         match self {
-            Self::ClientCredentials => false,
+            Self::ClientCredentials | Self::JwtBearer | Self::TokenExchange => false,
             Self::AuthorizationCode | Self::RefreshToken => true,
         }
     }
@@ -64,7 +74,7 @@ impl GrantType {
     #[doc(hidden)]
     pub fn is_open_to_public_clients(self) -> bool {
         match self {
-            Self::ClientCredentials => false,
+            Self::ClientCredentials | Self::JwtBearer | Self::TokenExchange => false,
             Self::AuthorizationCode | Self::RefreshToken => true,
         }
     }

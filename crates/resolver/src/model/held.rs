@@ -170,6 +170,16 @@ impl HeldGrant {
         implied.is_some_and(|implied| place_of(implied, scope).is_some())
     }
 
+    /// Whether the user agreed to `value` of `scope`, itself or as something that was implied.
+    pub(crate) fn reaches(&self, value: &str, scope: &Definition) -> bool {
+        self.get(value)
+            .is_some_and(|held| held.was_approved_as(scope))
+            || self
+                .implied
+                .values()
+                .any(|implied| place_of(implied, scope).is_some())
+    }
+
     /// The shortest life that the implied `scope` has been given so far.
     pub(crate) fn life_of_implied(&self, scope: &Definition) -> Option<u32> {
         let life = |implied: &Vec<Implied>| implied[place_of(implied, scope)?].time_to_live;

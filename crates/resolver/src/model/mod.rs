@@ -3,6 +3,7 @@
 pub(crate) mod api;
 pub(crate) mod audience;
 pub(crate) mod authorizer;
+pub(crate) mod bounds;
 pub(crate) mod built_in;
 pub(crate) mod client;
 pub(crate) mod clock;
@@ -26,3 +27,4 @@ pub(crate) mod target;
 pub(crate) mod token_format;
 pub(crate) mod user;
 pub(crate) mod weight;
+pub(crate) mod workload;

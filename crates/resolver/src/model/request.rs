@@ -22,6 +22,9 @@ pub struct Request<'a> {
     pub audiences: &'a [String],
     /// No token will be issued. Refused values get their definitions looked up too.
     pub dry_run: bool,
+    /// The thumbprint of the key to which the token will be bound.
+    #[doc(hidden)]
+    pub dpop_key: Option<&'a str>,
 }
 
 impl<'a> Request<'a> {
@@ -36,6 +39,7 @@ impl<'a> Request<'a> {
             grant_resources: &[],
             audiences: &[],
             dry_run: false,
+            dpop_key: None,
         }
     }
 

@@ -51,6 +51,9 @@ pub struct Settings {
     pub checks_every_resource: bool,
     /// The algorithms that there are keys for, the default one first. Empty if that is not known.
     pub signing_algorithms: SigningAlgorithms,
+    /// The ids of the issuers that are trusted for workloads.
+    #[doc(hidden)]
+    pub workload_issuers: Vec<String>,
     /// For audiences that ask for no other.
     #[doc(hidden)]
     pub access_token_type: TokenType,
@@ -78,6 +81,7 @@ impl Default for Settings {
             apis: Vec::new(),
             checks_every_resource: false,
             signing_algorithms: SigningAlgorithms::default(),
+            workload_issuers: Vec::new(),
             access_token_type: TokenType::default(),
         }
     }

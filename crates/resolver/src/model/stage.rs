@@ -5,7 +5,7 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use crate::{GrantType, HeldGrant};
+use crate::{Bounds, GrantType, HeldGrant};
 
 /// Where in a grant's life a request stands.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +23,12 @@ pub enum Stage<'a> {
         grant: &'a HeldGrant,
         age: u64,
     },
+    /// The JWT grant: a trusted issuer has named the user.
+    #[doc(hidden)]
+    JwtBearer(&'a Bounds),
+    /// An access token is exchanged for another.
+    #[doc(hidden)]
+    Exchange(&'a Bounds),
 }
 
 impl<'a> Stage<'a> {
@@ -33,6 +39,8 @@ impl<'a> Stage<'a> {
                 GrantType::AuthorizationCode
             }
             Self::Refresh { .. } => GrantType::RefreshToken,
+            Self::JwtBearer(_) => GrantType::JwtBearer,
+            Self::Exchange(_) => GrantType::TokenExchange,
         }
     }
 
@@ -41,6 +49,7 @@ impl<'a> Stage<'a> {
         match self {
             Self::ClientCredentials => false,
             Self::BeforeSignIn | Self::BeforeConsent | Self::Code(_) | Self::Refresh { .. } => true,
+            Self::JwtBearer(bounds) | Self::Exchange(bounds) => bounds.has_user,
         }
     }
 
@@ -50,6 +59,8 @@ impl<'a> Stage<'a> {
             Self::ClientCredentials => false,
             Self::BeforeSignIn | Self::BeforeConsent => true,
             Self::Code(grant) | Self::Refresh { grant, .. } => grant.consented,
+            Self::JwtBearer(_) => false,
+            Self::Exchange(bounds) => bounds.grant.as_ref().is_some_and(|grant| grant.consented),
         }
     }
 
@@ -58,6 +69,7 @@ impl<'a> Stage<'a> {
         match self {
             Self::ClientCredentials | Self::BeforeSignIn | Self::BeforeConsent => None,
             Self::Code(grant) | Self::Refresh { grant, .. } => Some(grant),
+            Self::JwtBearer(_) | Self::Exchange(_) => None,
         }
     }
 
@@ -68,6 +80,8 @@ impl<'a> Stage<'a> {
                 None
             }
             Self::Refresh { age, .. } => Some(age),
+            Self::JwtBearer(_) => None,
+            Self::Exchange(bounds) => Some(bounds.age),
         }
     }
 
@@ -77,6 +91,7 @@ impl<'a> Stage<'a> {
             Self::BeforeSignIn | Self::BeforeConsent | Self::Code(_) | Self::Refresh { .. } => {
                 false
             }
+            Self::JwtBearer(_) | Self::Exchange(_) => false,
         }
     }
 
@@ -85,6 +100,7 @@ impl<'a> Stage<'a> {
         match self {
             Self::BeforeSignIn | Self::BeforeConsent => true,
             Self::ClientCredentials | Self::Code(_) | Self::Refresh { .. } => false,
+            Self::JwtBearer(_) | Self::Exchange(_) => false,
         }
     }
 
@@ -93,6 +109,7 @@ impl<'a> Stage<'a> {
         match self {
             Self::BeforeSignIn | Self::BeforeConsent => false,
             Self::ClientCredentials | Self::Code(_) | Self::Refresh { .. } => true,
+            Self::JwtBearer(_) | Self::Exchange(_) => true,
         }
     }
 
@@ -104,6 +121,41 @@ impl<'a> Stage<'a> {
             | Self::BeforeConsent
             | Self::Code(_)
             | Self::Refresh { .. } => true,
+            Self::JwtBearer(_) | Self::Exchange(_) => true,
+        }
+    }
+
+    /// What an assertion or another token lets the request reach.
+    pub(crate) fn bounds(self) -> Option<&'a Bounds> {
+        match self {
+            Self::JwtBearer(bounds) | Self::Exchange(bounds) => Some(bounds),
+            Self::ClientCredentials
+            | Self::BeforeSignIn
+            | Self::BeforeConsent
+            | Self::Code(_)
+            | Self::Refresh { .. } => None,
+        }
+    }
+
+    /// Whether its grant can have refresh tokens.
+    pub(crate) fn can_refresh(self) -> bool {
+        match self {
+            Self::BeforeSignIn | Self::BeforeConsent | Self::Code(_) | Self::Refresh { .. } => true,
+            Self::ClientCredentials | Self::JwtBearer(_) | Self::Exchange(_) => false,
+        }
+    }
+
+    /// Whether a value outside its bounds is left out, and not refused. A client asks the issuer and
+    /// this server for the same scope, and cannot know what the issuer took away.
+    pub(crate) fn forgives_excess(self) -> bool {
+        match self {
+            Self::JwtBearer(_) => true,
+            Self::ClientCredentials
+            | Self::BeforeSignIn
+            | Self::BeforeConsent
+            | Self::Code(_)
+            | Self::Refresh { .. }
+            | Self::Exchange(_) => false,
         }
     }
 }

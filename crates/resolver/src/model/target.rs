@@ -16,6 +16,8 @@ pub struct Target {
     /// Whether an API or a bound value depends on these very audiences.
     pub is_binding: bool,
     pub format: TokenFormat,
+    /// The client, or an API, takes only tokens that are bound to a key.
+    pub requires_dpop: bool,
     pub(crate) time_to_live: Option<u32>,
     /// Before consent: every audience at which the grant can be used, with its API if it has one.
     pub reach: Vec<(String, Option<Arc<Api>>)>,

@@ -42,6 +42,7 @@ fn admit_new(
         return Err(match reason {
             Reason::BadSuffix => Denial::BadSuffix(value.clone()),
             Reason::OtherAudience => Denial::OtherAudience(value.clone()),
+            Reason::OutsideGrant => Denial::OutsideGrant(value.clone()),
             _ => Denial::NotAllowed(value.clone()),
         });
     }

@@ -15,6 +15,8 @@ pub(crate) struct Asked<'a> {
     pub(crate) are_defaults: bool,
     /// The refresh left out `offline_access`, on which it depends all the same.
     adds_offline_access: bool,
+    /// The request named none, and gets what it may have of its assertion's or its token's values.
+    are_inherited: bool,
 }
 
 pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
@@ -39,7 +41,22 @@ pub(crate) fn asked<'a>(request: &Request<'a>) -> Result<Asked<'a>, Denial> {
             values: named,
             ..Asked::default()
         }),
-        None => defaults(request, named),
+        None => match request
+            .stage
+            .bounds()
+            .and_then(|bounds| bounds.values.as_ref())
+        {
+            Some(values) => Ok(Asked {
+                values: values
+                    .iter()
+                    .map(String::as_str)
+                    .filter(|value| *value != OFFLINE_ACCESS)
+                    .collect(),
+                are_inherited: true,
+                ..Asked::default()
+            }),
+            None => defaults(request, named),
+        },
     }
 }
 
@@ -54,6 +71,16 @@ pub(crate) fn mark_optional(request: &Request<'_>, asked: &Asked<'_>, verdicts: 
             v.value == OFFLINE_ACCESS || is_declared(request.client, &v.value, v.name())
         });
         verdicts.iter_mut().for_each(|v| v.is_optional = true);
+    } else if asked.are_inherited {
+        verdicts.iter_mut().for_each(|v| v.is_optional = true);
+    } else if request.stage.forgives_excess() {
+        let held = request
+            .stage
+            .bounds()
+            .and_then(|bounds| bounds.values.as_ref());
+        for verdict in verdicts {
+            verdict.is_optional = held.is_some_and(|held| !held.contains(&verdict.value));
+        }
     } else if request.stage.forgives_habits() {
         for verdict in verdicts {
             verdict.is_optional = STANDARD_SCOPES.contains(&&*verdict.value)
@@ -95,8 +122,8 @@ fn part_of<'a>(request: &Request<'_>, grant: &HeldGrant, mut values: Vec<&'a str
     values.extend(adds_offline_access.then_some(OFFLINE_ACCESS));
     Asked {
         values,
-        are_defaults: false,
         adds_offline_access,
+        ..Asked::default()
     }
 }
 
@@ -118,6 +145,6 @@ fn defaults<'a>(request: &Request<'a>, named: Vec<&'a str>) -> Result<Asked<'a>,
     Ok(Asked {
         values,
         are_defaults: true,
-        adds_offline_access: false,
+        ..Asked::default()
     })
 }

@@ -30,7 +30,8 @@ impl<'a> Audiences<'a> {
                 || (is_tied && choice != AudienceChoice::ClientId),
             is_binding: bound(verdicts).next().is_some(),
             format: TokenFormat::default(),
-            time_to_live: None,
+            requires_dpop: request.client.require_dpop,
+            time_to_live: request.stage.bounds().and_then(|bounds| bounds.lifetime),
             reach: Vec::new(),
             audiences,
             choice,
@@ -38,7 +39,24 @@ impl<'a> Audiences<'a> {
         if choice != AudienceChoice::Management {
             self.obey_apis(&mut target)?;
         }
-        if request.stage.has_user() {
+        let limit = request
+            .stage
+            .bounds()
+            .and_then(|bounds| bounds.audiences.as_ref());
+        let is_outside =
+            |name: &&String| limit.is_some_and(|limit| find_audience(limit, name).is_none());
+        if let Some(outside) = target.audiences.iter().find(is_outside) {
+            return Err(Denial::Resource(outside.clone()));
+        }
+        // An explanation supposes that a proof is sent.
+        if target.requires_dpop
+            && request.stage.issues_token()
+            && request.dpop_key.is_none()
+            && !request.dry_run
+        {
+            return Err(Denial::DpopRequired);
+        }
+        if request.stage.can_refresh() {
             self.keep_id_tokens_apart(verdicts)?;
         }
         Ok(target)
@@ -256,6 +274,7 @@ impl<'a> Audiences<'a> {
             }
             target.format = format;
             target.is_binding |= api.is_some();
+            target.requires_dpop |= api.is_some_and(|api| api.require_dpop);
             target.time_to_live = shorter(
                 target.time_to_live,
                 api.and_then(|api| api.access_token_ttl),

@@ -3,7 +3,7 @@
 use crate::model::decision::shorter;
 use crate::{Reason, Request, Settings, Verdict};
 
-pub(super) fn expire(settings: &Settings, request: &Request<'_>, verdicts: &mut [Verdict]) {
+pub(crate) fn expire(settings: &Settings, request: &Request<'_>, verdicts: &mut [Verdict]) {
     for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_granted()) {
         let left = verdict
             .time_to_live
@@ -20,7 +20,8 @@ pub(super) fn remaining(settings: &Settings, request: &Request<'_>, life: u32) -
         return life;
     };
     match life.saturating_sub(u32::try_from(age).unwrap_or(u32::MAX)) {
-        left if left < settings.min_access_token_ttl => 0,
+        // An exchanged token is for one call, however short.
+        left if left < settings.min_access_token_ttl && request.stage.can_refresh() => 0,
         left => left,
     }
 }

@@ -8,7 +8,7 @@ pub(crate) mod conclude;
 pub(crate) mod configured;
 pub(crate) mod consult;
 pub(crate) mod held;
-mod lifetimes;
+pub(crate) mod lifetimes;
 pub(crate) mod permission;
 pub(crate) mod remains;
 pub(crate) mod values;

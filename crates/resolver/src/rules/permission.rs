@@ -9,7 +9,7 @@ pub(crate) fn permit(request: &Request<'_>, value: &str, scope: Matched, listed:
     let is_management = value.starts_with(MANAGEMENT_PREFIX);
 
     let reason = if value == OFFLINE_ACCESS {
-        match stage.has_user() && client.may_use(GrantType::RefreshToken) {
+        match stage.has_user() && stage.can_refresh() && client.may_use(GrantType::RefreshToken) {
             true => Reason::Granted,
             false => Reason::NoRefreshToken,
         }

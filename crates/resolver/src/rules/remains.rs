@@ -44,7 +44,10 @@ pub(super) fn require_offline_access(
     verdicts: &[Verdict],
 ) -> Result<(), Denial> {
     let is_lost = |verdict: &Verdict| verdict.value == OFFLINE_ACCESS && !verdict.is_granted();
-    match request.stage.age().is_some() && verdicts.iter().any(is_lost) {
+    match request.stage.can_refresh()
+        && request.stage.age().is_some()
+        && verdicts.iter().any(is_lost)
+    {
         true => Err(Denial::OfflineAccessLost),
         false => Ok(()),
     }

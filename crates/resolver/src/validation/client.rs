@@ -6,8 +6,9 @@ use super::faults::{Faults, Invalid};
 use super::text::{check_json, check_text, check_value, quote};
 use super::uri::{check_audience, check_redirect_uri, check_service_url};
 use crate::model::limits::{MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES};
-use crate::{Client, ClientKind, GrantType, MAX_VALUE_BYTES, MAX_VALUES, Verifier};
+use crate::{Client, ClientKind, GrantType, MAX_VALUE_BYTES, MAX_VALUES, Verifier, Workload};
 
+const MAX_SUBJECT_BYTES: usize = 2048;
 const MAX_SCOPES: usize = 4096;
 const MAX_LIST_ITEMS: usize = 256;
 const MAX_JSON_BYTES: usize = 64 * 1024;
@@ -119,6 +120,17 @@ fn check_credentials(client: &Client, faults: &mut Faults) {
         let hint = "client_credentials and introspection need a secret or keys; give it one";
         faults.add(FIELD, hint);
     }
+    for grant_type in [GrantType::JwtBearer, GrantType::TokenExchange] {
+        if client.is_public() && client.may_use(grant_type) {
+            faults.add(
+                FIELD,
+                format!(
+                    "{} needs a credential; give the client one",
+                    grant_type.as_str()
+                ),
+            );
+        }
+    }
     for (field, is_on) in [
         ("require_pkce", client.require_pkce),
         ("rotate_refresh_tokens", client.rotate_refresh_tokens),
@@ -139,8 +151,26 @@ fn check_credentials(client: &Client, faults: &mut Faults) {
                 check_json(keys, MAX_JSON_BYTES).map_err(|m| format!("jwks {m}"))
             }
             Verifier::JwksUri(uri) => check_service_url(uri).map(drop),
+            Verifier::Workload(workload) => check_workload(workload),
             _ => Ok(()),
         };
         faults.check(FIELD, checked);
+    }
+}
+
+fn check_workload(workload: &Workload) -> Result<(), String> {
+    let subject = &workload.subject;
+    check_text(subject, MAX_SUBJECT_BYTES)
+        .map_err(|cause| format!("the workload's subject {cause}"))?;
+    check_json(&Value::Object(workload.claims.clone()), MAX_JSON_BYTES)
+        .map_err(|cause| format!("the workload's claims {cause}"))?;
+    if subject.is_empty() || subject.strip_suffix('*').unwrap_or(subject).contains('*') {
+        return Err("the workload's subject is a token's sub, or its start and one final *".into());
+    }
+    match workload.admits_everybody() {
+        true => Err(
+            "the subject * admits every token of the issuer; narrow it, or demand claims".into(),
+        ),
+        false => Ok(()),
     }
 }

@@ -95,6 +95,8 @@ pub fn is_protocol_claim(name: &str) -> bool {
             | "client_id"
             | "client_instance"
             | "scopemint_credential"
+            | "scopemint_issuer"
+            | "scopemint_origin"
             | "grant_id"
             | "cnf"
             | "act"

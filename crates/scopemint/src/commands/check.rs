@@ -64,6 +64,12 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
     if let Some(SignIn::Oidc(upstream)) = node.oauth.sign_in() {
         faults.check("sign_in.issuer", upstream.check().await);
     }
+    for (place, issuer) in node.oauth.trusted_issuers().iter().enumerate() {
+        faults.check(
+            &format!("trusted_issuers[{place}]"),
+            issuer.keys.check().await,
+        );
+    }
     for (place, authorizer) in config.keys.authorizers.iter().enumerate() {
         if let Some(url) = &authorizer.url {
             faults.check(&format!("authorizers[{place}].url"), reach(url).await);

@@ -18,7 +18,7 @@ pub(super) struct Explain {
     client: String,
     /// The values to ask for; none stands for the client's defaults
     scope: Vec<String>,
-    /// client_credentials, authorization_code or refresh_token; by default what fits the other options
+    /// client_credentials, authorization_code, refresh_token, jwt_bearer or token_exchange; by default what fits the other options
     #[arg(long)]
     grant_type: Option<String>,
     /// Try a grant of the user with these claims, such as '{"sub":"u1","acr":"mfa"}'
@@ -30,6 +30,9 @@ pub(super) struct Explain {
     /// A resource parameter; may be repeated
     #[arg(long)]
     resource: Vec<String>,
+    /// The scope of the assertion, or of the token that is exchanged
+    #[arg(long, value_name = "SCOPE")]
+    subject_scope: Option<String>,
 }
 
 impl Explain {
@@ -43,6 +46,7 @@ impl Explain {
             user: self.user,
             grant_age: self.grant_age,
             resources: self.resource,
+            subject_scope: self.subject_scope,
         };
         let explanation = catalog.explain(request).await.map_err(Error::of)?;
         output(|out| print(&explanation, out))
@@ -82,6 +86,9 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
     )?;
     for (name, value) in granted.claims() {
         writeln!(out, "  claim {name} = {value}")?;
+    }
+    if granted.target().requires_dpop {
+        writeln!(out, "  the request needs a DPoP proof")?;
     }
     if granted.needs_consent() {
         writeln!(out, "  the user must consent")?;

@@ -89,7 +89,12 @@ impl Config {
         }
         let has_users = self.keys.sign_in.is_some()
             && config.grant_types.contains(&GrantType::AuthorizationCode);
-        if !has_users && !config.grant_types.contains(&GrantType::ClientCredentials) {
+        if !has_users
+            && config
+                .grant_types
+                .iter()
+                .all(|grant_type| grant_type.needs_sign_in())
+        {
             let hint = "no grant here can be used: list client_credentials, or authorization_code with a [sign_in]";
             faults.add("ephemeral_clients.grant_types", hint);
         }

@@ -30,6 +30,7 @@ pub(crate) struct Keys {
     pub(crate) authorizers: Vec<AuthorizerConfig>,
     pub(crate) clients: Vec<ClientEntry>,
     pub(crate) ephemeral_clients: Option<EphemeralConfig>,
+    pub(crate) trusted_issuers: Vec<super::trusted_issuers::TrustedIssuerKeys>,
     pub(crate) registration: Option<RegistrationConfig>,
     pub(crate) sign_in: Option<super::sign_in::SignInKeys>,
 }

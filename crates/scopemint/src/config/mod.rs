@@ -7,6 +7,7 @@ pub(crate) mod keys;
 mod limits;
 mod policy;
 mod sign_in;
+mod trusted_issuers;
 mod warnings;
 
 use std::fmt::Display;

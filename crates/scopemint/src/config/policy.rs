@@ -8,6 +8,7 @@ use prometheus::Registry;
 use scopemint_authorizers::{build_authorizers, build_claim};
 use scopemint_catalog::check_configured_client;
 use scopemint_catalog::checks::StoredNames;
+use scopemint_oauth::TrustedFor;
 use scopemint_resolver::validation::{
     Invalid, check_api, check_definition, check_implications, quote,
 };
@@ -127,6 +128,9 @@ impl Config {
     fn add_apis(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
         settings.checks_every_resource = true;
         settings.signing_algorithms.set(self.signing_algorithms());
+        let trusted = self.keys.trusted_issuers.iter();
+        let trusted = trusted.filter(|issuer| issuer.trusted_for.contains(&TrustedFor::Workloads));
+        settings.workload_issuers = trusted.map(|issuer| issuer.id.clone()).collect();
         settings.access_token_type = self.keys.tokens.access_token_type;
         for (place, api) in self.keys.apis.iter().enumerate() {
             faults.within(&format!("apis[{place}]"), check_api(api, settings));

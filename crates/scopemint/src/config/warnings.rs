@@ -20,6 +20,12 @@ impl Config {
                     "authorization_code is off without a [sign_in]",
                 );
             }
+            if client.may_use(GrantType::JwtBearer) && !self.trusts_for_users() {
+                warn(
+                    format!("clients[{place}].grant_types"),
+                    "jwt_bearer is off while no issuer is trusted for users",
+                );
+            }
             for warning in entry.warnings(self.base()) {
                 warn(format!("clients[{place}].secret"), &warning);
             }

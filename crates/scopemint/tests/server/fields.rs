@@ -20,7 +20,7 @@ fn catalog() -> Value {
     json!({
         "apis": [{
             "audience": "api", "name": "API", "description": "An API", "access_token_ttl": 44,
-            "signing_algorithm": "ES256", "token_type": "JWT", "clients": ["c"], "allowed_in_ephemeral_client": true,
+            "signing_algorithm": "ES256", "token_type": "JWT", "clients": ["c"], "require_dpop": true, "allowed_in_ephemeral_client": true,
         }],
         "scopes": [
             {"name": "a", "audiences": ["api"], "implies": ["p:"], "expand": true, "description": "A", "claims": ["region"], "token_issuance_authorizer": "anybody",
@@ -31,7 +31,7 @@ fn catalog() -> Value {
             "client_id": "c", "name": "C", "description": "A client", "status": "inactive",
             "jwks_uri": "https://c.example/keys", "grant_types": GrantType::ALL, "introspection": true,
             "scopes": ["a", "p:"], "default_scopes": ["a"], "audiences": ["api"], "redirect_uris": [CALLBACK],
-            "access_token_ttl": 11, "refresh_token_ttl": 22, "grant_ttl": 33, "skip_consent": true, "tokens_per_second": 55,
+            "access_token_ttl": 11, "refresh_token_ttl": 22, "grant_ttl": 33, "skip_consent": true, "tokens_per_second": 55, "require_dpop": true,
             "require_pkce": false, "rotate_refresh_tokens": false, "tags": ["t"], "properties": {"p": 1},
         }],
     })

@@ -67,7 +67,10 @@ async fn only_what_is_switched_on_is_advertised() {
     let metadata = bare.get(OAUTH).await.json;
     assert_eq!(
         metadata["grant_types_supported"],
-        json!(["client_credentials"])
+        json!([
+            "client_credentials",
+            "urn:ietf:params:oauth:grant-type:token-exchange"
+        ])
     );
     assert_eq!(
         metadata["token_endpoint_auth_methods_supported"],

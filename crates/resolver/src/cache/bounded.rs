@@ -1,0 +1,86 @@
+//! Rule 17: a request gets only values that its assertion or its exchanged token holds or implies.
+
+use super::lookup::Lookup;
+use crate::model::decision::shorter;
+use crate::model::definition::Origin;
+use crate::rules::lifetimes::expire;
+use crate::{Bounds, Matched, Reason, Request, Unavailable, Verdict};
+
+impl Lookup {
+    pub(crate) async fn limit_to_bounds(
+        &self,
+        request: &Request<'_>,
+        bounds: &Bounds,
+        verdicts: &mut [Verdict],
+    ) -> Result<(), Unavailable> {
+        let Some(held) = &bounds.values else {
+            return Ok(());
+        };
+        let is_lacking = |verdict: &Verdict| verdict.is_granted() && !held.contains(&verdict.value);
+        let closures = match verdicts.iter().any(is_lacking) {
+            true => {
+                let holders = Box::pin(self.holders(bounds, held)).await?;
+                let roots: Vec<_> = holders.iter().map(|scope| scope.name.as_str()).collect();
+                let closures = Box::pin(self.closures(request, &roots)).await?;
+                holders.into_iter().zip(closures).collect()
+            }
+            false => Vec::new(),
+        };
+        for verdict in verdicts.iter_mut().filter(|verdict| verdict.is_granted()) {
+            let Some(scope) = verdict.definition.clone() else {
+                continue;
+            };
+            let is_held =
+                held.contains(&verdict.value) && is_unchanged(bounds, &verdict.value, &scope);
+            let is_implied = || {
+                let is_agreed = bounds
+                    .grant
+                    .as_ref()
+                    .is_none_or(|grant| grant.reaches(&verdict.value, &scope));
+                let mut closures = closures
+                    .iter()
+                    .filter(|(holder, _)| holder.name != scope.name);
+                is_agreed && closures.any(|(_, closure)| closure.members.get(&scope.name).is_some())
+            };
+            if !is_held && !is_implied() {
+                verdict.reason = Reason::OutsideGrant;
+            } else if let Some(grant) = &bounds.grant {
+                let own = grant.get(&verdict.value).and_then(|held| held.time_to_live);
+                verdict.time_to_live = shorter(
+                    verdict.time_to_live,
+                    shorter(own, grant.life_of_implied(&scope)),
+                );
+            }
+        }
+        expire(&self.settings, request, verdicts);
+        Ok(())
+    }
+
+    /// The definitions of the held values that imply something, whether or not this client has them.
+    async fn holders(&self, bounds: &Bounds, held: &[String]) -> Result<Vec<Matched>, Unavailable> {
+        let values: Vec<_> = held.iter().map(String::as_str).collect();
+        let mut holders: Vec<Matched> = Vec::new();
+        for (value, scope) in values.iter().zip(self.search(&values).await?) {
+            let is_value = |scope: &Matched| {
+                !scope.is_prefix
+                    || (scope.covers(value) && scope.accepts(&value[scope.name.len()..]))
+            };
+            let scope = scope.filter(|scope| {
+                !scope.implies.is_empty() && is_value(scope) && is_unchanged(bounds, value, scope)
+            });
+            holders
+                .extend(scope.filter(|scope| holders.iter().all(|known| known.name != scope.name)));
+        }
+        Ok(holders)
+    }
+}
+
+/// Whether `scope` is the definition under which the exchanged token got `value`.
+fn is_unchanged(bounds: &Bounds, value: &str, scope: &Matched) -> bool {
+    let is_younger = matches!((scope.origin, bounds.issued_at), (Origin::Stored { created, .. }, Some(issued_at)) if created > issued_at);
+    !is_younger
+        && bounds
+            .grant
+            .as_ref()
+            .is_none_or(|grant| grant.reaches(value, scope))
+}
