@@ -60,7 +60,7 @@ pub fn check_database_api(resolver: &Resolver, api: &Api, old: Option<&Api>) -> 
 
 /// Adds a new API to `stored`, unless its audience is taken or there are too many.
 pub fn claim_audience(audience: &str, stored: &mut StoredNames) -> Result<(), Invalid> {
-    let cause = match stored.add_api(audience).map(|taken| quote(taken)) {
+    let cause = match stored.add_api(audience).map(quote) {
         Some(taken) => format!("an API with the audience {taken} exists"),
         None if stored.api_count() > MAX_APIS => {
             format!("the database holds at most {MAX_APIS} APIs")

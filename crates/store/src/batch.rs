@@ -1,7 +1,7 @@
 //! Runs the same statement of concurrent requests as one.
 //!
-//! There is no timer. A request that finds a lane free goes at once, and those that arrive while
-//! all lanes are busy go together when one ends.
+//! There is no timer. A request that finds no batch under way goes at once, and those that arrive
+//! meanwhile go together in the next.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -14,8 +14,9 @@ use crate::column::Column;
 use crate::session::Parameter;
 use crate::{Store, StoreError};
 
-/// With two, the database works on one batch while this node collects the next.
-const LANES: usize = 2;
+/// For each lane: how many requests must wait before it opens. A statement costs far more than one
+/// more item in it, so a second batch runs beside the first only if it is well filled.
+const LANES: [usize; 2] = [1, 12];
 const MAX_REQUESTS: usize = 256;
 /// A batch that takes longer gives up its lane, so that a frozen connection holds up nobody else.
 const STALLED: Duration = Duration::from_millis(100);
@@ -40,7 +41,7 @@ pub(crate) struct Batcher {
 struct Queue {
     waiting: VecDeque<Waiting>,
     /// When the batch in each lane began.
-    lanes: [Option<Instant>; LANES],
+    lanes: [Option<Instant>; LANES.len()],
 }
 
 struct Waiting {
@@ -70,8 +71,6 @@ impl Batcher {
     ) -> Result<Vec<Row>, StoreError> {
         let (answer, mut answered) = oneshot::channel();
         self.queue().waiting.push_back(Waiting { columns, answer });
-        // The requests that this worker has ready can join. With none, this returns at once.
-        futures_lite::future::yield_now().await;
         let answer = loop {
             self.take_lane(store);
             if let Ok(answer) = tokio::time::timeout(STALLED, &mut answered).await {
@@ -97,42 +96,43 @@ impl Batcher {
 
     fn take_lane(self: &Arc<Self>, store: &Store) {
         let (mut queue, now) = (self.queue(), Instant::now());
-        let is_free = |began: &Option<Instant>| {
-            began.is_none_or(|began| now.saturating_duration_since(began) >= STALLED)
+        let is_free = |lane: &usize| {
+            queue.lanes[*lane].is_none_or(|began| now.saturating_duration_since(began) >= STALLED)
         };
-        let lane = queue
-            .lanes
-            .iter()
-            .position(is_free)
-            .filter(|_| !queue.waiting.is_empty());
-        if let Some((lane, shared)) = lane.zip(store.this.upgrade()) {
+        let lane = (0..LANES.len())
+            .find(is_free)
+            .filter(|lane| queue.waiting.len() >= LANES[*lane]);
+        if let Some((lane, store)) = lane.and_then(|lane| Some((lane, store.this.upgrade()?))) {
             queue.lanes[lane] = Some(now);
-            let batch = queue.next_batch();
-            drop(queue);
-            // Not on the caller's task, which ends if its client hangs up.
-            store.spawn(Arc::clone(self).drain(shared, lane, now, batch));
+            // A task, because the caller's ends if its client hangs up. It runs on the caller's
+            // thread, after the requests that are ready there have joined, and wakes them cheaply.
+            tokio::spawn(Arc::clone(self).drain(store, lane, now));
         }
     }
 
-    async fn drain(
-        self: Arc<Self>,
-        store: Arc<Store>,
-        lane: usize,
-        mut began: Instant,
-        mut batch: Vec<Waiting>,
-    ) {
-        while !batch.is_empty() {
+    async fn drain(self: Arc<Self>, store: Arc<Store>, lane: usize, mut began: Instant) {
+        while let Some(batch) = self.next_batch(lane, &mut began) {
             self.send(&store, batch).await;
-            let mut queue = self.queue();
-            if queue.lanes[lane] != Some(began) {
-                return;
-            }
-            (batch, began) = (queue.next_batch(), Instant::now());
-            queue.lanes[lane] = Some(began);
         }
-        self.queue().lanes[lane].take_if(|current| *current == began);
-        // Somebody may have come while the lane still looked busy.
-        self.take_lane(&store);
+    }
+
+    /// Frees the lane if too few wait. `began` tells whether the lane is still this task's.
+    fn next_batch(&self, lane: usize, began: &mut Instant) -> Option<Vec<Waiting>> {
+        let mut queue = self.queue();
+        queue.lanes[lane].take_if(|current| current == began)?;
+        queue.waiting.retain(|waiting| !waiting.answer.is_closed());
+        let count = queue.waiting.len().min(MAX_REQUESTS);
+        // What a later lane leaves must not be left to a first lane that is idle.
+        let least = if queue.lanes[0].is_none() {
+            1
+        } else {
+            LANES[lane]
+        };
+        (count >= least).then(|| {
+            *began = Instant::now();
+            queue.lanes[lane] = Some(*began);
+            queue.waiting.drain(..count).collect()
+        })
     }
 
     async fn send(&self, store: &Store, batch: Vec<Waiting>) {
@@ -166,14 +166,6 @@ impl Batcher {
 
     fn queue(&self) -> MutexGuard<'_, Queue> {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Queue {
-    fn next_batch(&mut self) -> Vec<Waiting> {
-        let waiting = std::iter::from_fn(|| self.waiting.pop_front());
-        let wanted = waiting.filter(|waiting| !waiting.answer.is_closed());
-        wanted.take(MAX_REQUESTS).collect()
     }
 }
 

@@ -30,8 +30,8 @@ impl Lookup {
             let Some(scope) = verdict.definition.clone() else {
                 continue;
             };
-            let is_held =
-                held.contains(&verdict.value) && is_unchanged(bounds, &verdict.value, &scope);
+            let is_held = held.contains(&verdict.value)
+                && self.is_unchanged(bounds, &verdict.value, &scope).await?;
             let is_implied = || {
                 let is_agreed = bounds
                     .grant
@@ -65,22 +65,32 @@ impl Lookup {
                 !scope.is_prefix
                     || (scope.covers(value) && scope.accepts(&value[scope.name.len()..]))
             };
-            let scope = scope.filter(|scope| {
-                !scope.implies.is_empty() && is_value(scope) && is_unchanged(bounds, value, scope)
-            });
-            holders
-                .extend(scope.filter(|scope| holders.iter().all(|known| known.name != scope.name)));
+            let is_new = |scope: &Matched| holders.iter().all(|known| known.name != scope.name);
+            if let Some(scope) =
+                scope.filter(|scope| !scope.implies.is_empty() && is_value(scope) && is_new(scope))
+                && self.is_unchanged(bounds, value, &scope).await?
+            {
+                holders.push(scope);
+            }
         }
         Ok(holders)
     }
-}
 
-/// Whether `scope` is the definition under which the exchanged token got `value`.
-fn is_unchanged(bounds: &Bounds, value: &str, scope: &Matched) -> bool {
-    let is_younger = matches!((scope.origin, bounds.issued_at), (Origin::Stored { created, .. }, Some(issued_at)) if created > issued_at);
-    !is_younger
-        && bounds
-            .grant
-            .as_ref()
-            .is_none_or(|grant| grant.reaches(value, scope))
+    /// Whether `scope` is the definition under which the exchanged token got `value`. If it is
+    /// younger than the token and lies under a prefix scope, the token got a value of that one.
+    async fn is_unchanged(
+        &self,
+        bounds: &Bounds,
+        value: &str,
+        scope: &Matched,
+    ) -> Result<bool, Unavailable> {
+        match (&bounds.grant, scope.origin, bounds.issued_at) {
+            (Some(grant), ..) => Ok(grant.reaches(value, scope)),
+            (None, Origin::Stored { created, .. }, Some(issued_at)) if created > issued_at => {
+                let broader = Box::pin(self.broader_prefixes(&[&scope.name])).await?;
+                Ok(broader.iter().all(Option::is_none))
+            }
+            _ => Ok(true),
+        }
+    }
 }

@@ -64,7 +64,10 @@ async fn a_token_works_many_times_with_no_query_until_it_or_its_key_ends() {
 async fn only_the_named_subject_claims_issuer_and_audience_pass() {
     let (host, signer) = (Mock::https(), Signer::new());
     publish(&host, &signer);
-    let (process, node) = trusting(&host, "").await.serve(&[]).await;
+    let site = trusting(&host, "").await;
+    // The first node settles the issuer, which the tokens name.
+    let _first = site.node().await;
+    let (process, node) = site.serve(&[]).await;
     let workload = json!({"subject": "system:serviceaccount:shop:*", "claims": {"kubernetes.io": {"namespace": "shop"}}});
     let client = node.client(of_workload(workload)).await;
     assert_eq!(
