@@ -37,13 +37,8 @@ pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Resu
     if token.is_of_predecessor(&client) || !server.issuer().credential_holds(token, &client, now) {
         return Ok(false);
     }
-    // A database client's token, and the id is now configured. If the client has moved there, its
-    // row is still in the database; if the row is gone or disabled, the token ended with it.
-    if client.instance.is_none() && !token.is_of_instance(&client) {
-        let row = store.client_by_id(&client.id).await?.map(|row| row.client);
-        if !row.is_some_and(|row| row.is_active() && token.is_of_instance(&row)) {
-            return Ok(false);
-        }
+    if !outlives_move(server, &client, token.claims().text("client_instance")).await? {
+        return Ok(false);
     }
     if token.is_exchanged() && !Box::pin(has_live_origin(server, token)).await? {
         return Ok(false);
@@ -59,20 +54,33 @@ pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Resu
     })
 }
 
+/// For a token of the database client `instance`, whose id may now be configured. If the client has
+/// moved there, its row is still in the database; if the row is gone or disabled, the token ended.
+async fn outlives_move(
+    server: &OAuth,
+    client: &KnownClient,
+    instance: Option<&str>,
+) -> Result<bool, Refusal> {
+    if client.instance.is_some() || instance.is_none() {
+        return Ok(true);
+    }
+    let row = Box::pin(server.store.client_by_id(&client.id))
+        .await?
+        .map(|row| row.client);
+    Ok(row.is_some_and(|row| row.is_active() && row.instance.as_deref() == instance))
+}
+
 /// A token from an exchange can be revoked by itself, and ends with the first token of its chain.
 async fn has_live_origin(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
     let (origin, store) = (token.origin(), &server.store);
-    let is_same = |client: &Arc<KnownClient>| {
-        let instances = origin
-            .client_instance
-            .as_ref()
-            .zip(client.instance.as_ref());
-        instances.is_none_or(|(then, now)| then == now)
+    let Some(client) = owner(server, &origin.client_id).await? else {
+        return Ok(false);
     };
-    Ok(owner(server, &origin.client_id)
-        .await?
-        .as_ref()
-        .is_some_and(is_same)
+    let instance = origin.client_instance.as_deref();
+    Ok(instance
+        .zip(client.instance.as_deref())
+        .is_none_or(|(then, now)| then == now)
+        && outlives_move(server, &client, instance).await?
         && !store
             .is_access_token_revoked(&origin.client_id, &origin.jti)
             .await?

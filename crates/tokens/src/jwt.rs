@@ -80,9 +80,10 @@ impl<'a> UnverifiedJwt<'a> {
         self.claims.get("sub")?.as_str()
     }
 
+    /// Good only for finding the keys.
     #[doc(hidden)]
-    pub fn claimed_issuer(&self) -> Option<&str> {
-        self.claims.get("iss")?.as_str()
+    pub fn claimed(&self, name: &str) -> Option<&Value> {
+        self.claims.get(name)
     }
 
     /// Whether its `typ` is one of `types`, where the empty string stands for none.

@@ -75,10 +75,25 @@ async fn verify<'a>(
     if !is_id_jag && !jwt.has_type(&["", "jwt", "authorization-grant+jwt"]) {
         return Err(invalid(InvalidJwt::Type));
     }
+    // Of an issuer with several tenants, each has subjects of its own.
+    let tenant = jwt.claimed("tenant");
+    let is_its_issuer = |issuer: &&TrustedIssuer| {
+        jwt.claimed("iss").is_some_and(|iss| *iss == issuer.issuer)
+            && tenant.map(Value::as_str) == issuer.tenant.as_deref().map(Some)
+    };
+    let untrusted = || match tenant {
+        Some(_) => invalid("no entry of trusted_issuers for users has its issuer and its tenant"),
+        None => invalid("its issuer is not trusted for users, or only with a tenant"),
+    };
     let issuer = server
         .trusted(TrustedFor::Users)
-        .find(|issuer| jwt.claimed_issuer() == Some(&issuer.issuer));
-    let issuer = issuer.ok_or_else(|| invalid("its issuer is not trusted for users"))?;
+        .find(is_its_issuer)
+        .ok_or_else(untrusted)?;
+    if issuer.vouches_for(TrustedFor::Workloads) && jwt.has_type(&["", "jwt"]) {
+        return Err(invalid(
+            "its issuer is trusted for workloads too, so only its typ can show that it is about a user",
+        ));
+    }
     let skew = server.settings.assertions.clock_skew.into();
     let claims = issuer
         .verify(jwt, now, skew)
@@ -88,6 +103,10 @@ async fn verify<'a>(
             Unverified::Jwt(error) => invalid(error),
         })?;
 
+    // Passing over a limit that the issuer has set would widen the grant.
+    if claims.as_map().contains_key("authorization_details") {
+        return Err(invalid("authorization_details is not supported"));
+    }
     let audiences = claims.audiences();
     let is_for_us = match is_id_jag {
         true => audiences == [server.url()],

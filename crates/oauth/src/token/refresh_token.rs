@@ -21,7 +21,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     } = call;
     let (now, presented) = (server.clock.now(), form.require("refresh_token")?);
     let mut token = find(server, client, presented).await?;
-    dpop::require_key(call.proof, token.grant.dpop_key.as_deref())?;
+    check_key(call, &token).await?;
     let mut successor = earlier_successor(server, client, &token, now).await?;
     let started_at = token.grant.started_at.unwrap_or(0);
     // A retry returns the earlier successor, so it is that token's expiry that counts.
@@ -93,6 +93,26 @@ async fn find(server: &OAuth, client: &Client, presented: &str) -> Result<Presen
         Some(token) if token.grant.client_id == client.id => Ok(token),
         Some(_) => Err(Refusal::RefreshToken("refresh_token_of_other_client")),
         None => Err(Refusal::RefreshToken("refresh_token_unknown")),
+    }
+}
+
+async fn check_key(call: Call<'_>, token: &Presented) -> Result<(), Refusal> {
+    let bound_to = token.grant.dpop_key.as_deref();
+    match dpop::require_key(call.proof, bound_to) {
+        // Whoever replaced it had another key, and may be a thief who has bound the grant to it.
+        Err(_) if token.replaced.is_some() => {
+            call.server.store.revoke_grant(token.grant.id).await?;
+            Err(Refusal::RefreshTokenReused(
+                "it came without the key that the grant is bound to",
+            ))
+        }
+        // Its successor was issued unbound, and a retry must not pass for a bound one.
+        Ok(())
+            if token.replaced.is_some() && bound_to.is_none() && call.refresh_key().is_some() =>
+        {
+            Err(Refusal::RefreshToken("retry_with_new_key"))
+        }
+        outcome => outcome,
     }
 }
 

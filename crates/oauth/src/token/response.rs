@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use scopemint_resolver::{Granted, OPENID, Request, User, Verifier};
+use scopemint_resolver::{GrantType, Granted, OPENID, Request, User, Verifier};
 use scopemint_store::Uuid;
 use scopemint_tokens::{AccessToken, Audience, Lineage};
 use serde_json::{Value, json};
@@ -103,6 +103,15 @@ impl<'a> Tokens<'a> {
             if let Some(value) = value {
                 body.extend([",\"", name, "\":\"", value, "\""]);
             }
+        }
+        // ID-JAG asks for the resource that was granted.
+        if request.stage.grant_type() == GrantType::JwtBearer && !request.grant_resources.is_empty()
+        {
+            let resource = match granted.audiences() {
+                [one] => json!(one),
+                several => json!(several),
+            };
+            write!(body, r#","resource":{resource}"#).ok();
         }
         body.push('}');
 

@@ -33,7 +33,9 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     // An API never has the key. Whoever held the token on its way here must show it, or a thief of
     // that client's credential could take the binding off.
     if token.holders().any(|holder| holder == client.id) {
-        dpop::require_key(call.proof, token.dpop_key())?;
+        dpop::require_key(call.proof, token.dpop_key()).map_err(|_| {
+            Refusal::SubjectToken("it is bound to a key; send a DPoP proof by that key")
+        })?;
     }
     call.admit()?;
 

@@ -29,6 +29,8 @@ pub struct TrustedIssuer {
     pub max_lifetime: u32,
     /// Stands before its users' subjects.
     pub subject_prefix: String,
+    /// The `tenant` that its assertions about users must have.
+    pub tenant: Option<String>,
     pub keys: IssuerKeys,
     /// By the hash of a token whose signature was right.
     verified: LazyLock<Cache<[u8; 32], Verified>>,
@@ -57,6 +59,7 @@ impl TrustedIssuer {
             issuer,
             trusted_for: Vec::new(),
             max_lifetime: 3600,
+            tenant: None,
             keys,
             verified: LazyLock::new(|| {
                 let weighed = Cache::builder().weigher(|_, verified: &Verified| verified.bytes);

@@ -33,14 +33,15 @@ impl Lookup {
             let is_held = held.contains(&verdict.value)
                 && self.is_unchanged(bounds, &verdict.value, &scope).await?;
             let is_implied = || {
-                let is_agreed = bounds
-                    .grant
-                    .as_ref()
-                    .is_none_or(|grant| grant.reaches(&verdict.value, &scope));
-                let mut closures = closures
-                    .iter()
-                    .filter(|(holder, _)| holder.name != scope.name);
-                is_agreed && closures.any(|(_, closure)| closure.members.get(&scope.name).is_some())
+                closures.iter().any(|(holder, closure)| {
+                    let is_agreed = bounds
+                        .grant
+                        .as_ref()
+                        .is_none_or(|grant| grant.agreed_that(holder, &scope));
+                    holder.name != scope.name
+                        && closure.members.get(&scope.name).is_some()
+                        && is_agreed
+                })
             };
             if !is_held && !is_implied() {
                 verdict.reason = Reason::OutsideGrant;

@@ -180,6 +180,22 @@ impl HeldGrant {
                 .any(|implied| place_of(implied, scope).is_some())
     }
 
+    /// Whether the user agreed that `holder` brings `scope`. Where `holder` was itself only implied,
+    /// one held value must have implied both.
+    pub(crate) fn agreed_that(&self, holder: &Definition, scope: &Definition) -> bool {
+        match self
+            .scopes
+            .iter()
+            .find(|held| held.definition.as_ref() == Some(&holder.name))
+        {
+            Some(held) => self.implied(held, scope),
+            None => self
+                .implied
+                .values()
+                .any(|list| place_of(list, holder).and(place_of(list, scope)).is_some()),
+        }
+    }
+
     /// The shortest life that the implied `scope` has been given so far.
     pub(crate) fn life_of_implied(&self, scope: &Definition) -> Option<u32> {
         let life = |implied: &Vec<Implied>| implied[place_of(implied, scope)?].time_to_live;

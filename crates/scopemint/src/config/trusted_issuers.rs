@@ -31,6 +31,7 @@ pub(crate) struct TrustedIssuerKeys {
     proxy: Option<String>,
     max_lifetime: Option<u32>,
     subject_prefix: Option<String>,
+    tenant: Option<String>,
 }
 
 /// A key of the table, and what is wrong with it.
@@ -108,6 +109,7 @@ impl Config {
         issuer.trusted_for.clone_from(&table.trusted_for);
         issuer.max_lifetime = table.max_lifetime.unwrap_or(issuer.max_lifetime);
         issuer.subject_prefix = table.prefix();
+        issuer.tenant.clone_from(&table.tenant);
         Ok(issuer)
     }
 }
@@ -157,7 +159,7 @@ impl TrustedIssuerKeys {
         {
             let theirs = other.prefix();
             let is_nested = own.starts_with(&theirs) || theirs.starts_with(&own);
-            if other.issuer == self.issuer {
+            if other.issuer == self.issuer && other.tenant == self.tenant {
                 return fault(
                     "issuer",
                     &format!("{} is trusted for the same users", quote(&other.id)),

@@ -181,6 +181,26 @@ async fn a_public_clients_code_and_refresh_tokens_need_its_key() {
 }
 
 #[tokio::test]
+async fn a_thief_who_binds_a_stolen_grant_loses_it_when_its_owner_refreshes() {
+    let (node, thief) = (Node::start(DEVELOPMENT).await, Signer::new());
+    let public = json!({"client_authentication": {"primary": {"no_authentication": "no_auth"}}});
+    let client = node.client(web_client(public)).await;
+    let refresh = async |tokens: &Reply| {
+        let form =
+            json!({"grant_type": "refresh_token", "refresh_token": tokens.member("refresh_token")});
+        ask(&node, &client, form, Some(thief.proof(&node, json!({})))).await
+    };
+    let first = node.grant(&client, "").await;
+    let stolen = refresh(&first).await;
+    node.refuses(
+        "400 invalid_grant refresh_token_reused",
+        node.refresh(&client, &first, ""),
+    )
+    .await;
+    assert_eq!(refresh(&stolen).await.error(), "invalid_grant");
+}
+
+#[tokio::test]
 async fn an_exchange_never_unbinds_a_token_for_its_holder() {
     let (
         Chain {
@@ -198,7 +218,7 @@ async fn an_exchange_never_unbinds_a_token_for_its_holder() {
             ask(&node, &application, narrow.clone(), proof)
                 .await
                 .error(),
-            "invalid_grant"
+            "invalid_request"
         );
     }
     assert_eq!(

@@ -100,6 +100,29 @@ async fn an_apis_client_calls_the_next_api_with_no_more_than_the_user_gave() {
 }
 
 #[tokio::test]
+async fn a_new_link_opens_nothing_that_only_another_value_of_the_grant_implied() {
+    let chain = Chain::new().await;
+    let tokens = chain.node.grant(&chain.application, "tools notes").await;
+    let notes = chain
+        .node
+        .refresh(&chain.application, &tokens, "notes")
+        .await;
+    chain
+        .node
+        .site
+        .sql("UPDATE scopes SET implies = '{balance}' WHERE name = 'notes'")
+        .await;
+    chain.node.settle().await;
+    assert_eq!(
+        chain
+            .exchange(&chain.server, &notes, json!({"scope": "balance"}))
+            .await
+            .error(),
+        "invalid_scope"
+    );
+}
+
+#[tokio::test]
 async fn a_tokens_own_client_narrows_it_for_the_same_audience_to_a_bounded_depth() {
     let chain = Chain::new().await;
     let (node, own) = (&chain.node, &chain.application);

@@ -83,6 +83,7 @@ async fn an_assertions_scope_and_resource_only_narrow() {
         )
         .await;
     let claims = tokens.claims();
+    assert_eq!(tokens.json["resource"], API);
     assert_eq!(
         [&claims["sub"], &claims["aud"], &claims["scopemint_issuer"]],
         ["corp:ada", API, "corp"]
@@ -183,6 +184,8 @@ async fn an_assertion_is_checked_in_full() {
         json!({"sub": ""}),
         json!({"scope": ["write"]}),
         json!({"resource": []}),
+        json!({"tenant": "another"}),
+        json!({"scope": null, "authorization_details": [{"type": "read_only"}]}),
         json!({"iss": "https://joined.example", "sub": "corp:ada"}),
     ] {
         node.refuses(INVALID, site.ask(json!({}), claims, json!({})))
