@@ -10,7 +10,8 @@ import {
   takeSecret,
 } from "./support/console.js";
 
-const site = await startConsole();
+const TRUSTED = `[{ id = "cluster", issuer = "https://cluster.example", trusted_for = ["workloads"], jwks_file = "keys.json" }]`;
+const site = await startConsole({ env: { SCOPEMINT_TRUSTED_ISSUERS: TRUSTED } });
 after(site.stop);
 
 const scopes = ["orders:read"];
@@ -147,4 +148,33 @@ test("only the settings that were changed are sent", async (t) => {
     refresh_token: { refresh_token_ttl: 86_400 },
   });
   await notice(page, "Saved.");
+});
+
+test("a workload's client is created with no secret, and a subject that admits all is refused", async (t) => {
+  const page = await site.open(t, "new-client");
+  await field(page, "Client ID").fill("pod");
+  await field(page, "Credential").selectOption("workload");
+  await field(page, "Trusted issuer").fill("cluster");
+  await field(page, "Subject").fill("*");
+  await press(page, "Create client");
+  await see(page, /admits every token/);
+  await field(page, "Subject").fill("system:serviceaccount:shop:*");
+  await press(page, "Create client");
+  await see(page, "A token of cluster for system:serviceaccount:shop:*");
+});
+
+test("a client that registered itself is listed as text, and can be deleted", async (t) => {
+  const answer = await fetch(`${site.server.issuer}/oauth/register`, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify({ client_name: "<b>Editor</b>", redirect_uris: ["editor://callback"] }),
+  });
+  const { client_id } = await answer.json();
+  const page = await site.open(t, "clients");
+  await see(page, "<b>Editor</b>");
+  await press(page, `Delete ${client_id}`);
+  await press(page, "Delete client");
+  await notice(page, `Deleted ${client_id}`);
+  const left = await site.server.graphql("{ registrations { totalCount } }");
+  assert.equal(left.registrations.totalCount, 0);
 });

@@ -15,7 +15,7 @@ export function credentialChoice() {
   const kind = selectField({ name: "credential", label: "Credential" }, [
     ["secret", "A generated secret"],
     ["keys", "Keys at a URL (private_key_jwt)"],
-    ["workload", "A token of its platform (workload identity)"],
+    ["workload", "A workload's token"],
     ["none", "None (a public client)"],
   ]);
   const url = textField({ name: "client_authentication", label: "JWKS URL", required: true });
@@ -27,7 +27,11 @@ export function credentialChoice() {
       hint: "The token's sub, or its start and a final *.",
     }),
   ];
-  const platform = h("div", { hidden: true }, ...workload.map((field) => field.element));
+  const platform = h(
+    "div",
+    { class: "platform", hidden: true },
+    ...workload.map((field) => field.element),
+  );
   url.element.hidden = true;
   kind.control.addEventListener("change", () => {
     url.element.hidden = kind.get() !== "keys";
