@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
 import { after, test } from "node:test";
 import {
   arriveAt,
@@ -10,8 +11,13 @@ import {
   takeSecret,
 } from "./support/console.js";
 
-const TRUSTED = `[{ id = "cluster", issuer = "https://cluster.example", trusted_for = ["workloads"], jwks_file = "keys.json" }]`;
-const site = await startConsole({ env: { SCOPEMINT_TRUSTED_ISSUERS: TRUSTED } });
+const config = `${await readFile(new URL("../config/development.toml", import.meta.url), "utf8")}
+[[trusted_issuers]]
+id = "cluster"
+issuer = "https://cluster.example"
+trusted_for = ["workloads"]
+jwks_file = "keys.json"`;
+const site = await startConsole({ files: { "scopemint.toml": config } });
 after(site.stop);
 
 const scopes = ["orders:read"];
