@@ -81,6 +81,7 @@ test("an API is created, gets a scope, shapes its tokens, and is deleted once un
   await follow(page, "transfer");
   await press(page, `Remove ${audience}`);
   await press(page, "Save changes");
+  await press(page, "Save anyway");
   await saved(page);
 
   await follow(page, "APIs");

@@ -46,7 +46,7 @@ test("a scope is created, assigned, explained, issued and deleted", async (t) =>
   await row(page, "Clients with this scope", "billing").waitFor();
   await site.createClient("late", { scopes: ["invoice:"], status: "INACTIVE" });
   await press(page, "Delete");
-  await see(page, "2 database clients will lose it.");
+  await see(page, "2 clients will lose a value.");
   await press(page, "Delete scope");
   await arriveAt(page, "Scopes");
   assert.equal((await site.requestToken(client, "invoice:7")).error, "invalid_scope");
@@ -59,10 +59,10 @@ test("a scope is created, assigned, explained, issued and deleted", async (t) =>
   assert.match(await row(page, "Audit events", "delete scope").innerText(), /admin/);
 });
 
-test("the list searches by prefix and pages both ways", async (t) => {
+test("the list searches and pages both ways", async (t) => {
   for (let n = 10; n < 40; n++) await site.createScope({ name: `page:${n}` });
   const page = await site.open(t);
-  await field(page, "Search by prefix").fill("page:");
+  await field(page, "Search by name or description").fill("page:");
   await see(page, "1–25 of 30 scopes");
   await press(page, "Next");
   await see(page, "26–30 of 30 scopes");
@@ -71,7 +71,7 @@ test("the list searches by prefix and pages both ways", async (t) => {
   await arriveAt(page, "page:10");
   await page.goBack();
   await see(page, "1–25 of 30 scopes");
-  assert.equal(await field(page, "Search by prefix").inputValue(), "page:");
+  assert.equal(await field(page, "Search by name or description").inputValue(), "page:");
 });
 
 test("rows wait neither for the count nor for an earlier search", async (t) => {
@@ -85,9 +85,9 @@ test("rows wait neither for the count nor for an earlier search", async (t) => {
     if (body.includes('"orders"')) hold(route);
     else if (!body.includes("totalCount")) route.continue();
   });
-  await field(page, "Search by prefix").fill("orders");
+  await field(page, "Search by name or description").fill("orders");
   const earlier = await held;
-  await field(page, "Search by prefix").fill("slow:");
+  await field(page, "Search by name or description").fill("slow:");
   await row(page, "Database scopes", "slow:10").waitFor();
 
   const answered = page.waitForEvent("requestfinished", (r) => r === earlier.request());
@@ -110,7 +110,7 @@ test("marks sum up a scope, and a configured scope is read-only", async (t) => {
 
   await row(page, "Database scopes", "profile").getByRole("link").click();
   await press(page, "Delete");
-  await see(page, "No client will lose it");
+  await see(page, "No client gains or loses a value");
   await press(page, "Cancel");
   await page.goBack();
   await row(page, "Configured scopes", "profile").getByRole("link").click();

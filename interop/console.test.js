@@ -191,7 +191,8 @@ test("the keyboard alone signs in, creates, assigns and deletes", async (t) => {
     await keyboard.press("Enter");
   }
 
-  await focused(field(page, "Client ID")).waitFor();
+  await focused(page.getByRole("button", { name: "Sign in with your account" })).waitFor();
+  await keyboard.press("Tab");
   await keyboard.type("admin");
   await keyboard.press("Tab");
   await keyboard.type(`${site.server.adminSecret}\n`);

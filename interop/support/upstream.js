@@ -17,8 +17,9 @@ const FORM = `<!doctype html><title>Upstream</title>
 /**
  * @param {string} redirectUri
  * @param {string} secret of the client `scopemint`
+ * @param {Record<string, string[]>} [groups] of each user who has any; they come with `profile`
  */
-export async function startUpstream(redirectUri, secret) {
+export async function startUpstream(redirectUri, secret, groups = {}) {
   /** @type {Record<string, unknown>[]} the parameters of each request that showed the form */
   const requests = [];
   const site = await listen((request, response) => {
@@ -35,11 +36,16 @@ export async function startUpstream(redirectUri, secret) {
     features: { devInteractions: { enabled: false } },
     pkce: { required: () => true },
     acrValues: [UPSTREAM_ACR],
-    claims: { openid: ["sub"], email: ["email"], profile: ["name"] },
+    claims: { openid: ["sub"], email: ["email"], profile: ["name", "groups"] },
     ttl: { AccessToken: 600, Grant: 600, IdToken: 600, Interaction: 600, Session: 600 },
     findAccount: (_, sub) => ({
       accountId: sub,
-      claims: () => ({ sub, email: `${sub}@example.com`, name: `${sub} Example` }),
+      claims: () => ({
+        sub,
+        email: `${sub}@example.com`,
+        name: `${sub} Example`,
+        groups: groups[sub],
+      }),
     }),
   });
   const endpoints = provider.callback();

@@ -60,13 +60,19 @@ export async function manage(node) {
       return (await call(query, { fields })).generated_secret;
     },
 
+    /** @param {string} name @returns {Promise<number>} how many clients would lose it */
+    async impactOfDeleting(name) {
+      const query = `query ($name: String!) { scopeImpact(input: { name: $name, delete: true }) { losing } }`;
+      return (await call(query, { name })).losing;
+    },
+
     /**
-     * @param {{ first: number, after?: string, namePrefix?: string }} variables
+     * @param {{ first: number, after?: string, namePrefix?: string, search?: string }} variables
      * @returns {Promise<{ edges: unknown[], pageInfo: { endCursor: string, hasNextPage: boolean } }>}
      */
     scopePage(variables) {
-      const query = `query ($first: Int, $after: String, $namePrefix: String) {
-        databaseScopes(first: $first, after: $after, namePrefix: $namePrefix) {
+      const query = `query ($first: Int, $after: String, $namePrefix: String, $search: String) {
+        databaseScopes(first: $first, after: $after, namePrefix: $namePrefix, search: $search) {
           edges { node { id name description } } pageInfo { endCursor hasNextPage } } }`;
       return call(query, variables);
     },

@@ -7,6 +7,7 @@ const PARTS = /** @type {const} */ ([
   "algorithms",
   "scale",
   "features",
+  "usage",
   "rules",
   "agents",
   "floods",

@@ -1,11 +1,8 @@
 // A server process on its own core, and what the kernel knows of it.
 
 import { execFileSync, spawn } from "node:child_process";
-import { closeSync, openSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-
-/** USER_HZ, which is 100 on every Linux that Node runs on. */
-const TICKS_A_SECOND = 100;
 
 export class Pinned {
   #child;
@@ -58,9 +55,17 @@ export class Pinned {
     return (Number(/VmHWM:\s*(\d+)/.exec(this.#read("status"))?.[1]) * 1024) / 1e6;
   }
 
+  /** Of the threads that it has now. `stat` counts in hundredths, too coarse for a short run. */
   cpuSeconds() {
-    const [user, system] = this.#read("stat").split(") ")[1].split(" ").slice(11, 13);
-    return (Number(user) + Number(system)) / TICKS_A_SECOND;
+    const nanoseconds = (/** @type {string} */ thread) => {
+      try {
+        return Number(this.#read(`task/${thread}/schedstat`).split(" ")[0]);
+      } catch {
+        return 0;
+      }
+    };
+    const threads = readdirSync(`/proc/${this.#child.pid}/task`);
+    return threads.reduce((sum, thread) => sum + nanoseconds(thread), 0) / 1e9;
   }
 
   /** Waits out the work that a run left queued, which would be charged to the next server. */

@@ -7,6 +7,10 @@ use scopemint_resolver::{Clock, Resolver};
 use scopemint_store::{Edit, Snapshot, Store, StoreError};
 use scopemint_tokens::SecretChecker;
 
+/// The longest time for which one can ask what was not used.
+#[doc(hidden)]
+pub const MAX_UNUSED_DAYS: u32 = 3650;
+
 #[doc(hidden)]
 #[derive(Clone)]
 pub struct CatalogAdmin {
@@ -21,6 +25,12 @@ pub struct CatalogAdmin {
 impl CatalogAdmin {
     pub async fn edit(&self, actor: &str) -> Result<Edit<'_>, StoreError> {
         self.store.edit(actor, &self.resolver).await
+    }
+
+    /// From so many days ago until now, in epoch seconds.
+    pub fn last_days(&self, days: u32) -> [u64; 2] {
+        let now = self.clock.now();
+        [now.saturating_sub(u64::from(days) * 86_400), now]
     }
 
     /// What `export` writes.

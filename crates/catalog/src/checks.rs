@@ -10,9 +10,32 @@ use scopemint_resolver::validation::{
 use scopemint_resolver::{
     Api, Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier,
 };
+use scopemint_store::{Edit, StoreError};
 use scopemint_tokens::KeySet;
 
+use crate::Authority;
+
 pub use crate::stored_names::StoredNames;
+
+/// What `authority` needs to know about these scopes: themselves, and all that they imply.
+pub async fn reached_from<'a>(
+    authority: &Authority,
+    resolver: &'a Resolver,
+    edit: &mut Edit<'_>,
+    names: impl IntoIterator<Item = &'a String>,
+) -> Result<StoredNames, StoreError> {
+    if authority.is_admin() {
+        return Ok(StoredNames::default());
+    }
+    let configured = resolver
+        .settings()
+        .scopes
+        .iter()
+        .flat_map(|scope| &scope.implies);
+    let roots = names.into_iter().chain(configured).map(String::as_str);
+    let roots: Vec<_> = roots.filter(|name| !name.contains('\0')).collect();
+    Ok(edit.implied(&roots).await?.into_iter().collect())
+}
 
 /// All but cycles and reach, for which see [`check_links`].
 pub fn check_scope(
@@ -113,9 +136,7 @@ pub fn check_database_client(
     });
     let count = |client: &Client| {
         let names = client.scopes.iter();
-        names
-            .filter(|name| resolver.configured_scope(name).is_none())
-            .count()
+        names.filter(|name| !resolver.is_fixed_scope(name)).count()
     };
     if count(client) > old.map_or(0, count).max(MAX_DATABASE_SCOPES) {
         let cause = format!(

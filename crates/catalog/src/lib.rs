@@ -2,12 +2,16 @@
 //! are both built on them.
 
 mod admin;
+mod authority;
 #[doc(hidden)]
 pub mod checks;
 #[doc(hidden)]
 pub mod explain;
 pub mod file;
+#[doc(hidden)]
+pub mod impact;
 mod stored_names;
 
-pub use admin::{CatalogAdmin, Issuance};
+pub use admin::{CatalogAdmin, Issuance, MAX_UNUSED_DAYS};
+pub use authority::{Authority, Forbidden};
 pub use checks::check_configured_client;

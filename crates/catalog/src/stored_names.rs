@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use scopemint_resolver::{Definition, Resolver, audience_key};
+use scopemint_resolver::{Api, Definition, Resolver, audience_key, owned_prefix};
 
 /// The database's names as an edit will leave them. It may hold only those that the edit concerns.
 #[derive(Default)]
@@ -13,6 +13,9 @@ pub struct StoredNames {
     pub retired: HashMap<String, bool>,
     /// `implies` of each scope that has any.
     pub implies: HashMap<String, Vec<String>>,
+    pub required: HashSet<String>,
+    /// `scope_prefixes` of each API that has any.
+    scope_prefixes: HashMap<String, Vec<String>>,
     /// Each API's audience, by the form in which audiences are compared.
     audiences: HashMap<String, String>,
 }
@@ -25,6 +28,9 @@ impl StoredNames {
             &mut self.live
         };
         names.insert(scope.name.clone(), scope.is_prefix);
+        if scope.required {
+            self.required.insert(scope.name.clone());
+        }
         if !scope.implies.is_empty() {
             self.implies
                 .insert(scope.name.clone(), scope.implies.clone());
@@ -40,6 +46,43 @@ impl StoredNames {
             .entry(key)
             .or_insert_with(|| audience.to_owned());
         is_taken.then_some(held)
+    }
+
+    /// Adds APIs as the database has them.
+    pub fn add_apis<'a>(&mut self, apis: impl IntoIterator<Item = &'a Api>) {
+        for api in apis {
+            self.add_api(&api.audience);
+            if !api.scope_prefixes.is_empty() {
+                self.scope_prefixes
+                    .insert(api.audience.clone(), api.scope_prefixes.clone());
+            }
+        }
+    }
+
+    /// Those of the API that is in force for `audience`.
+    pub(crate) fn scope_prefixes<'a>(
+        &'a self,
+        resolver: &'a Resolver,
+        audience: &str,
+    ) -> &'a [String] {
+        let Some(audience) = self.declared(resolver, audience) else {
+            return &[];
+        };
+        let configured = resolver
+            .settings()
+            .apis
+            .iter()
+            .find(|api| api.audience == audience);
+        let configured = configured.map(|api| &api.scope_prefixes);
+        configured
+            .or(self.scope_prefixes.get(audience))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn is_required(&self, resolver: &Resolver, name: &str) -> bool {
+        resolver
+            .configured_scope(name)
+            .map_or_else(|| self.required.contains(name), |scope| scope.required)
     }
 
     pub fn api_count(&self) -> usize {
@@ -60,7 +103,9 @@ impl StoredNames {
     /// Whether the scope of this name is a prefix scope, if there is one.
     pub fn is_prefix(&self, resolver: &Resolver, name: &str) -> Option<bool> {
         let configured = resolver.configured_scope(name).map(|scope| scope.is_prefix);
-        configured.or_else(|| self.live.get(name).copied())
+        configured
+            .or_else(|| self.live.get(name).copied())
+            .or_else(|| owned_prefix(name).map(|_| false))
     }
 
     /// Every implication, configured and stored, less those that the configuration overrides.
@@ -79,16 +124,28 @@ impl StoredNames {
 
     /// Whether `name` is one of `listed`, or implied by one.
     pub fn allows(&self, resolver: &Resolver, listed: &[String], name: &str) -> bool {
-        let (mut seen, mut waiting) = (HashSet::new(), Vec::from_iter(listed));
-        while let Some(next) = waiting.pop() {
-            if next == name {
-                return true;
-            }
+        self.reach(resolver, listed.iter().map(String::as_str))
+            .any(|reached| reached == name)
+    }
+
+    /// `roots`, and all that they imply.
+    pub(crate) fn reach<'a>(
+        &'a self,
+        resolver: &'a Resolver,
+        roots: impl IntoIterator<Item = &'a str>,
+    ) -> impl Iterator<Item = &'a str> {
+        let (mut seen, mut waiting) = (HashSet::new(), Vec::from_iter(roots));
+        std::iter::from_fn(move || {
+            let next = waiting.pop()?;
             let configured = resolver.configured_scope(next).map(|scope| &scope.implies);
             let implied = configured.or(self.implies.get(next)).into_iter().flatten();
-            waiting.extend(implied.filter(|implied| seen.insert(*implied)));
-        }
-        false
+            waiting.extend(
+                implied
+                    .map(String::as_str)
+                    .filter(|implied| seen.insert(*implied)),
+            );
+            Some(next)
+        })
     }
 }
 

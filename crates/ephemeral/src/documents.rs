@@ -59,6 +59,12 @@ impl Documents {
         self.registrations.as_ref()
     }
 
+    /// Those that every ephemeral client has.
+    #[doc(hidden)]
+    pub fn audiences(&self) -> &[String] {
+        &self.config.audiences
+    }
+
     #[doc(hidden)]
     pub fn has_copy(&self, id: &str) -> bool {
         self.cache.has_copy(id)

@@ -1,6 +1,13 @@
 // The settings of an API.
 
-import { checkField, durationField, paragraphField, selectField, textField } from "./fields.js";
+import {
+  checkField,
+  durationField,
+  linesField,
+  paragraphField,
+  selectField,
+  textField,
+} from "./fields.js";
 import { sideBySide } from "./form.js";
 import { namesField } from "./names-field.js";
 import { clientSuggestions } from "./suggestions.js";
@@ -54,6 +61,11 @@ export function apiFields(api) {
         (await clientSuggestions(text)).filter(({ value }) => !taken.includes(value)),
     },
   );
+  const prefixes = linesField({
+    name: "scope_prefixes",
+    label: "Scope prefixes",
+    hint: "One a line. Owners can bind the scopes that start with one of these to it.",
+  });
   const ephemeral = checkField({
     name: "allowed_in_ephemeral_client",
     label: "Ephemeral clients",
@@ -66,13 +78,14 @@ export function apiFields(api) {
     hint: "It gets only tokens that are bound to a key.",
   });
 
-  const fields = [name, description, ...tokens, clients, ephemeral, dpop];
+  const fields = [name, description, ...tokens, clients, prefixes, ephemeral, dpop];
   for (const field of fields) field.set(api[field.name]);
   const layout = [
     name.element,
     description.element,
     sideBySide(...tokens),
     clients.element,
+    prefixes.element,
     ephemeral.element,
     dpop.element,
   ];

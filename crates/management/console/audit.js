@@ -43,6 +43,7 @@ export function auditView(parameters) {
     textField({ name: "scope", label: "Scope", placeholder: "Exact name" }),
     textField({ name: "audience", label: "API", placeholder: "Exact audience" }),
     textField({ name: "client", label: "Client", placeholder: "Exact ID" }),
+    textField({ name: "actor", label: "Who", placeholder: "Exact actor" }),
     textField({ name: "since", label: "From", type: "datetime-local" }),
     textField({ name: "until", label: "To", type: "datetime-local" }),
   ];
@@ -57,6 +58,7 @@ export function auditView(parameters) {
         scopeName: ["String", filters.scope],
         audience: ["String", filters.audience],
         clientId: ["ID", filters.client],
+        actor: ["String", filters.actor],
         since: ["Long", filters.since ? seconds(filters.since) : null],
         // The input names a minute, and all of that minute is meant.
         until: ["Long", filters.until ? seconds(filters.until) + 59 : null],
@@ -70,7 +72,7 @@ export function auditView(parameters) {
 
   const layout = [sideBySide(...fields)];
   const filter = form({ fields, layout, buttons: [submitButton("Filter", "")], submit: search });
-  filter.classList.add("inline");
+  filter.classList.add("inline", "audit-filter");
   const below = "Every change, whether it came from the API, from a file or from SQL.";
   return [pageHeading({ title: "Audit trail", below }), filter, list.element];
 }
@@ -82,7 +84,7 @@ function eventCells(event) {
     action !== "create" && action !== "update" ? h("code", {}, target) : targetLink(kind, target);
   return [
     h("time", { title: new Date(at * 1000).toISOString() }, moment(at)),
-    h("code", {}, actor),
+    link(actor, "audit", { actor }, "code"),
     mark(`${action} ${kind === "api" ? "API" : kind}`, TONES[action]),
     name,
     changes(event),

@@ -36,6 +36,7 @@ import { ApiError, graphql } from "./session.js";
  * @property {string | null} signing_algorithm
  * @property {string | null} token_type
  * @property {string[]} clients
+ * @property {string[]} scope_prefixes
  * @property {boolean} require_dpop
  * @property {boolean} allowed_in_ephemeral_client
  *
@@ -56,11 +57,13 @@ import { ApiError, graphql } from "./session.js";
  * @property {{ primary: Verifier, secondary: object | null,
  *   secondary_verifier_expiration: number | null }} client_authentication
  * @property {string[]} scopes
+ * @property {string[]} default_scopes
  * @property {string[]} tags
  * @property {Record<string, number | boolean | null> | null} refresh_token
  * @property {Meta} meta
  *
  * @typedef {object} Configuration
+ * @property {string} token_endpoint
  * @property {Definition[]} scopes
  * @property {Api[]} apis
  * @property {string[]} client_ids
@@ -72,8 +75,8 @@ const META = "meta { created lastModified version warnings }";
 const DEFINITION = `name description claims token_issuance_authorizer is_prefix time_to_live
   required expose_in_metadata allowed_in_ephemeral_client audiences implies expand suffix_pattern
   max_values`;
-const API_FIELDS = `audience name description access_token_ttl signing_algorithm token_type clients require_dpop
-  allowed_in_ephemeral_client`;
+const API_FIELDS = `audience name description access_token_ttl signing_algorithm token_type clients
+  scope_prefixes require_dpop allowed_in_ephemeral_client`;
 export const API = `${API_FIELDS} overridden ${META}`;
 export const SCOPE = `id ${DEFINITION} overridden ${META}`;
 export const CLIENT = `client_id name description status scopes default_scopes audiences
@@ -102,26 +105,35 @@ export const BUILT_IN_SCOPES = [
 ];
 
 /** @type {Configuration} */
-export const configuration = { scopes: [], apis: [], client_ids: [], claims: [], authorizers: [] };
+export const configuration = {
+  token_endpoint: "",
+  scopes: [],
+  apis: [],
+  client_ids: [],
+  claims: [],
+  authorizers: [],
+};
 
 export async function loadConfiguration() {
   const query = `{ configuration {
-    scopes { ${DEFINITION} } apis { ${API_FIELDS} } client_ids claims authorizers
+    token_endpoint scopes { ${DEFINITION} } apis { ${API_FIELDS} } client_ids claims authorizers
   } }`;
   Object.assign(configuration, (await graphql(query)).configuration);
 }
 
-/** @param {string} prefix @returns {Definition[]} the matches that are not in the database */
-export function fixedScopes(prefix) {
-  return [...configuration.scopes, ...BUILT_IN_SCOPES].filter((s) => s.name.startsWith(prefix));
+/** @param {string} text @returns {Definition[]} the matches that are not in the database */
+export function fixedScopes(text) {
+  const holds = (/** @type {Definition} */ { name, description }) =>
+    `${name}\n${description ?? ""}`.toLowerCase().includes(text.toLowerCase());
+  return [...configuration.scopes, ...BUILT_IN_SCOPES].filter(holds);
 }
 
 /** @param {string} name */
 export const fixedScope = (name) => fixedScopes(name).find((scope) => scope.name === name);
 
-/** @param {string} name @returns {Promise<Scope>} */
+/** @param {string} name @returns {Promise<Scope & { last_used_at?: number | null }>} */
 export async function loadScope(name) {
-  const query = `query ($name: String!) { scope: databaseScopeByName(name: $name) { ${SCOPE} } }`;
+  const query = `query ($name: String!) { scope: databaseScopeByName(name: $name) { ${SCOPE} last_used_at } }`;
   const { scope } = await graphql(query, { name });
   if (!scope) throw new ApiError(`no scope in the database is named ${name}`, "NOT_FOUND");
   return scope;
@@ -158,9 +170,9 @@ export async function loadStoredApis(selection) {
   return apis;
 }
 
-/** @returns {Promise<Pick<Api, "audience" | "name">[]>} those in force, configured or stored */
+/** @returns {Promise<Pick<Api, "audience" | "name" | "scope_prefixes">[]>} those in force, configured or stored */
 export async function loadApiNames() {
-  const stored = await loadStoredApis("audience name overridden");
+  const stored = await loadStoredApis("audience name scope_prefixes overridden");
   return [...configuration.apis, ...stored.filter((api) => !api.overridden)];
 }
 
@@ -235,14 +247,18 @@ export function inMemory(rows) {
 }
 
 /**
- * @param {{ prefix?: string, audience?: string }} filter
+ * @param {{ prefix?: string, search?: string, audience?: string }} filter
  * @param {string} [selection]
  * @returns {Source<Scope>}
  */
-export function storedScopes({ prefix, audience }, selection = SCOPE) {
+export function storedScopes({ prefix, search, audience }, selection = SCOPE) {
   return connection(
     "databaseScopes",
-    { namePrefix: ["String", prefix], audience: ["String", audience || null] },
+    {
+      namePrefix: ["String", prefix],
+      search: ["String", search],
+      audience: ["String", audience || null],
+    },
     selection,
   );
 }

@@ -1,27 +1,42 @@
 // The scopes that a client is allowed. Each change is saved at once, as an addition or a removal,
 // so that two people can assign scopes to one client without undoing each other.
 
-import { link } from "./address.js";
-import { CLIENT, fixedScope, mutate } from "./catalog.js";
+import { CLIENT, mutate } from "./catalog.js";
 import { ask } from "./dialog.js";
 import { button, card, fault, fill, h, notify, quiet } from "./dom.js";
 import { textField } from "./fields.js";
 import { form, submitButton } from "./form.js";
-import { suggest } from "./search.js";
+import { count } from "./format.js";
+import { scopeLink } from "./links.js";
+import { searchBox, suggest } from "./search.js";
 import { session } from "./session.js";
-import { scopeSuggestions } from "./suggestions.js";
+import { ownScopeSuggestions } from "./suggestions.js";
+import { lastUse } from "./usage.js";
+
+/** A longer list scrolls, and can be filtered. */
+const FEW = 12;
 
 /** @typedef {import("./catalog.js").Client} Client */
 
-/** @param {Client} client @param {(client: Client) => void} changed */
-export function scopesCard(client, changed) {
+/**
+ * @param {Client} client
+ * @param {import("./usage.js").ClientUsage} usage
+ * @param {(client: Client) => void} changed
+ */
+export function scopesCard(client, usage, changed) {
+  const lastUses = new Map(usage.scopes.map((scope) => [scope.name, scope.last_used_at]));
+  let wanted = "";
+  const filter = searchBox("Filter its scopes", "", (text) => {
+    wanted = text.toLowerCase();
+    show(client);
+  });
   const { client_id } = client;
   const assigned = h("div");
   const problem = h("div");
   const field = textField({
     name: "add_scopes",
     label: "Assign a scope",
-    placeholder: "Search by prefix",
+    placeholder: "Search by name or description",
     required: true,
   });
   const assignment = form({
@@ -37,7 +52,7 @@ export function scopesCard(client, changed) {
   assignment.classList.add("inline");
   suggest(
     field,
-    (text) => scopeSuggestions(text.trim(), client.scopes),
+    (text) => ownScopeSuggestions(text.trim(), client.scopes),
     (name) => {
       field.set(name);
       assignment.requestSubmit();
@@ -70,17 +85,29 @@ export function scopesCard(client, changed) {
 
   /** @param {string} name */
   function item(name) {
-    const view = fixedScope(name) ? "configured-scope" : "scope";
     const removal = button("×", () => remove(name), { "aria-label": `Remove ${name}` });
-    return h("li", {}, link(name, view, { name }, "code"), session.mayWrite && removal);
+    const used = h("span", { class: "quiet" }, lastUse(lastUses.get(name)));
+    return h("li", {}, scopeLink(name), used, session.owns(name) && removal);
   }
 
   /** @param {Client} now */
   function show(now) {
     client = now;
-    const items = now.scopes.toSorted().map(item);
-    const list = h("ul", { class: "chips", "aria-label": "Assigned scopes" }, items);
-    fill(assigned, items.length > 0 ? list : quiet("It has no scopes yet."));
+    filter.hidden = now.scopes.length <= FEW;
+    const shown = now.scopes.filter((name) => filter.hidden || name.toLowerCase().includes(wanted));
+    const list = h(
+      "ul",
+      { class: "assigned", "aria-label": "Assigned scopes" },
+      shown.toSorted().map(item),
+    );
+    const scrolled = assigned.firstElementChild?.scrollTop ?? 0;
+    const total =
+      !filter.hidden && quiet(`${shown.length} of ${count(now.scopes.length, "scope")}`);
+    fill(assigned, now.scopes.length > 0 ? list : quiet("It has no scopes yet."), total);
+    list.scrollTop = scrolled;
   }
-  return { element: card("Scopes", session.mayWrite && assignment, problem, assigned), show };
+  return {
+    element: card("Scopes", session.ownsAny() && assignment, problem, filter, assigned),
+    show,
+  };
 }

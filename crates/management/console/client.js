@@ -4,6 +4,7 @@ import { go, link } from "./address.js";
 import { CLIENT, loadClient, mutate } from "./catalog.js";
 import { clientFields, clientInput, clientValues } from "./client-fields.js";
 import { scopesCard } from "./client-scopes.js";
+import { connectionCard } from "./connection-card.js";
 import { credentialChoice, credentialsCard, showSecret } from "./credentials.js";
 import { ask } from "./dialog.js";
 import { button, card, fill, h, notify, pageHeading, quiet, warningList } from "./dom.js";
@@ -13,6 +14,7 @@ import { form, sideBySide, submitButton } from "./form.js";
 import { moment } from "./format.js";
 import { statusMark } from "./marks.js";
 import { session } from "./session.js";
+import { lastUse, loadClientUsage } from "./usage.js";
 
 /** @typedef {import("./catalog.js").Client} Client */
 
@@ -54,6 +56,7 @@ export function newClientView() {
 export async function clientView(parameters) {
   let client = await loadClient(parameters.get("id") ?? "");
   const { client_id } = client;
+  const usage = await loadClientUsage(client_id);
 
   const settings = editor({
     noun: "client",
@@ -67,13 +70,15 @@ export async function clientView(parameters) {
     },
     onChange: show,
   });
-  const scopes = scopesCard(client, changed);
-  const credentials = credentialsCard(client, changed);
+  const scopes = scopesCard(client, usage, changed);
+  const credentials = credentialsCard(client, usage, changed);
+  const connection = connectionCard();
   const toggle = button("", async () => {
     if (await toggleStatus(client, changed)) toggle.focus();
   });
   const actions = [
     link("Explain", "explain", { client: client_id }, "button"),
+    client.capabilities.code && link("Its grants", "grants", { client: client_id }, "button"),
     link("History", "audit", { client: client_id }, "button"),
     session.mayWrite && toggle,
     session.mayWrite && button("Delete", () => deleteClient(client_id), { class: "danger" }),
@@ -93,16 +98,17 @@ export async function clientView(parameters) {
     client = now;
     toggle.textContent = now.status === "ACTIVE" ? "Disable" : "Enable";
     toggle.hidden = now.status === "REVOKED";
-    const time = `Changed ${moment(now.meta.lastModified)}`;
+    const time = `Changed ${moment(now.meta.lastModified)} · ${lastUse(usage.last_used_at)}`;
     const below = [statusMark(now), h("code", {}, client_id), h("span", {}, `· ${time}`)];
     const heading = pageHeading({ title: now.name, above: backLink(), below, actions });
     fill(top, heading, warningList(now.meta.warnings));
     scopes.show(now);
     credentials.show(now);
+    connection.show(now);
   }
   show(client);
 
-  const side = h("div", {}, scopes.element, credentials.element);
+  const side = h("div", {}, credentials.element, scopes.element, connection.element);
   return [top, h("div", { class: "columns even" }, side, card("Settings", settings.element))];
 }
 

@@ -1,12 +1,14 @@
 // How a client proves who it is: choosing a credential, rotating a secret, and showing it once.
 
 import { CLIENT, loadClient, mutate } from "./catalog.js";
+import { clientToken } from "./client-token.js";
 import { ask, openDialog } from "./dialog.js";
 import { button, card, fill, h, quiet } from "./dom.js";
 import { isStale } from "./editor.js";
 import { durationField, selectField, textField } from "./fields.js";
 import { moment } from "./format.js";
-import { noteNewSecret, session } from "./session.js";
+import { session } from "./session.js";
+import { lastUse } from "./usage.js";
 
 /** @typedef {import("./catalog.js").Client} Client */
 
@@ -49,8 +51,13 @@ export function credentialChoice() {
   return { kind, keys: { ...url, get, showError } };
 }
 
-/** @param {Client} client @param {(client: Client) => void} changed */
-export function credentialsCard(client, changed) {
+/**
+ * @param {Client} client
+ * @param {import("./usage.js").ClientUsage} usage
+ * @param {(client: Client) => void} changed
+ */
+export function credentialsCard(client, usage, changed) {
+  let [primaryUse, secondaryUse] = [usage.primary_last_used_at, usage.secondary_last_used_at];
   const facts = h("div");
   const rotation = button("Rotate secret", rotate);
   const buttons = h("div", { class: "buttons" }, rotation);
@@ -72,7 +79,8 @@ export function credentialsCard(client, changed) {
         const selection = `client { ${CLIENT} } generated_secret`;
         const result = await mutate("rotateDatabaseClientSecretById", input, selection);
         secret = result.generated_secret;
-        noteNewSecret({ client_id, client_secret: secret });
+        clientToken.noteNewSecret({ client_id, client_secret: secret });
+        [primaryUse, secondaryUse] = [null, primaryUse];
         changed(result.client);
       } catch (error) {
         if (!isStale(error)) throw error;
@@ -95,8 +103,10 @@ export function credentialsCard(client, changed) {
     const { primary, secondary, secondary_verifier_expiration: end } = now.client_authentication;
     const overlaps = secondary && (end === null || end * 1000 > Date.now());
     const until = end === null ? "with no end" : `until ${moment(end)}`;
-    const previous = overlaps && quiet(`The previous credential also works, ${until}.`);
-    fill(facts, h("p", {}, describe(primary)), previous);
+    const previous =
+      overlaps && quiet(`The previous credential also works, ${until}. ${lastUse(secondaryUse)}.`);
+    const used = !primary.no_authentication && quiet(`${lastUse(primaryUse)}.`);
+    fill(facts, h("p", {}, describe(primary)), used, previous);
     buttons.hidden = !session.mayWrite || !primary.has_secret;
   }
   return { element: card("Credentials", facts, buttons), show };

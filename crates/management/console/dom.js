@@ -85,7 +85,9 @@ export function pageHeading({ title, above, below, actions }) {
  */
 export function table(label, headings, rows) {
   const head = headings.map((text) => h("th", { scope: "col" }, text));
-  const cell = (/** @type {Child | Child[]} */ content) => h("td", {}, content);
+  // On a phone the headings are out of sight, and each cell shows its own.
+  const cell = (/** @type {Child | Child[]} */ content, /** @type {number} */ column) =>
+    h("td", { "data-heading": headings[column] }, content);
   const body = rows.map((cells) => h("tr", {}, cells.map(cell)));
   const parts = [h("thead", {}, h("tr", {}, head)), h("tbody", {}, body)];
   return h("div", { class: "table" }, h("table", { "aria-label": label }, parts));

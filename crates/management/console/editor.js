@@ -20,18 +20,30 @@ export const isStale = (error) => error instanceof ApiError && error.code === "C
  * @param {import("./dom.js").Child[]} options.layout
  * @param {(row: Row) => Values} options.valuesOf
  * @param {() => Promise<Row>} options.load
- * @param {(changes: Values, version: number, all: Values) => Promise<Row>} options.save
+ * @param {(changes: Values, version: number, all: Values) => Promise<Row | null>} options.save
+ *   gives null if the user thought better of it
  * @param {(row: Row) => void} options.onChange
+ * @param {boolean} [options.mayEdit] by default, only an administrator may
  */
-export function editor({ noun, row, fields, layout, valuesOf, load, save, onChange }) {
+export function editor({
+  noun,
+  row,
+  fields,
+  layout,
+  valuesOf,
+  load,
+  save,
+  onChange,
+  mayEdit = session.mayWrite,
+}) {
   /** What each field gave when it was filled. Inputs normalise, so the row itself won't do. */
   const untouched = new Map();
   const conflict = h("div");
   const saveButton = submitButton("Save changes");
   const element = form({
     fields,
-    layout: [h("fieldset", { disabled: !session.mayWrite }, layout), conflict],
-    buttons: [session.mayWrite && saveButton],
+    layout: [h("fieldset", { disabled: !mayEdit }, layout), conflict],
+    buttons: [mayEdit && saveButton],
     submit,
   });
   element.addEventListener("input", markUnsaved);
@@ -70,6 +82,7 @@ export function editor({ noun, row, fields, layout, valuesOf, load, save, onChan
     const changes = Object.fromEntries(edited.map(({ name }) => [name, values[name]]));
     try {
       const saved = await save(changes, row.meta.version, values);
+      if (!saved) return;
       adopt(saved, typedSince(values));
       onChange(saved);
       notify("Saved.");

@@ -97,7 +97,7 @@ export function objectField(label) {
 }
 
 /** @param {Label} label */
-function literalParagraph(label) {
+export function literalParagraph(label) {
   const field = paragraphField(label);
   for (const [name, value] of Object.entries(LITERAL)) field.control.setAttribute(name, value);
   field.control.classList.add("code");

@@ -39,6 +39,11 @@ export function moment(epochSeconds) {
   return Number.isNaN(date.getTime()) ? String(epochSeconds) : TIME.format(date);
 }
 
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+
+/** @param {number} epochSeconds */
+export const day = (epochSeconds) => DAY.format(epochSeconds * 1000);
+
 /** @param {number} number @param {string} noun */
 export const count = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

@@ -5,7 +5,9 @@ import { configuredApi, fixedScope } from "./catalog.js";
 
 /** @param {string} name */
 export const scopeLink = (name) =>
-  link(name, fixedScope(name) ? "configured-scope" : "scope", { name }, "code");
+  name.startsWith("scopemint:own:")
+    ? link(name, "access", {}, "code")
+    : link(name, fixedScope(name) ? "configured-scope" : "scope", { name }, "code");
 
 /** @param {string} audience */
 export const apiLink = (audience) =>

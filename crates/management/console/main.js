@@ -1,5 +1,6 @@
 // Signs in, then shows the view that the address names.
 
+import { accessView } from "./access.js";
 import { address, currentAddress, link } from "./address.js";
 import { apiView, configuredApiView, newApiView } from "./api.js";
 import { apisView } from "./apis.js";
@@ -7,13 +8,17 @@ import { auditView } from "./audit.js";
 import { clientView, newClientView } from "./client.js";
 import { clientsView } from "./clients.js";
 import { ask } from "./dialog.js";
-import { button, fault, fill, h, mark, pageHeading } from "./dom.js";
+import { button, fault, fill, h, mark, notify, pageHeading } from "./dom.js";
 import { forgetUnsaved, hasUnsaved } from "./editor.js";
 import { explainView } from "./explain.js";
+import { grantsView } from "./grants.js";
+import { person } from "./person.js";
+import { queryView } from "./query.js";
 import { configuredScopeView, newScopeView, scopeView } from "./scope.js";
 import { scopesView } from "./scopes.js";
-import { ApiError, session } from "./session.js";
+import { ApiError, resumePerson, session } from "./session.js";
 import { logo, signInDialog, signInPage } from "./sign-in.js";
+import { unusedView } from "./usage.js";
 
 /** @typedef {import("./dom.js").Child[]} Content */
 /** @typedef {(parameters: URLSearchParams) => Content | Promise<Content>} View */
@@ -32,6 +37,10 @@ const VIEWS = new Map([
   ["client", ["clients", clientView]],
   ["new-client", ["clients", newClientView]],
   ["explain", ["explain", explainView]],
+  ["grants", ["grants", grantsView]],
+  ["unused", ["unused", unusedView]],
+  ["access", ["access", accessView]],
+  ["query", ["access", queryView]],
   ["audit", ["audit", auditView]],
 ]);
 
@@ -40,7 +49,10 @@ const tabs = [
   link("Scopes", "scopes"),
   link("APIs", "apis"),
   link("Clients", "clients"),
+  link("Grants", "grants"),
   link("Explain", "explain"),
+  link("Unused", "unused"),
+  link("Access", "access"),
   link("Audit trail", "audit"),
 ];
 const viewer = h("div", { class: "viewer" });
@@ -65,6 +77,12 @@ addEventListener("hashchange", async ({ oldURL, newURL }) => {
   }
   showView();
 });
+person.onChange(async () => {
+  // Another tab has signed out, or has signed somebody in.
+  if (!session.isPerson) return;
+  if (!person.hasKey()) location.reload();
+  else if (await resumePerson()) showViewer();
+});
 addEventListener("beforeunload", (event) => hasUnsaved() && event.preventDefault());
 addEventListener("keydown", (event) => {
   if (event.key !== "/" || event.ctrlKey || event.metaKey) return;
@@ -80,10 +98,19 @@ for (const tab of tabs) {
 }
 
 function showViewer() {
+  const owned = session.ownedPrefixes.join(" ");
+  const role = owned ? mark("Owner", "", `Of ${owned}`) : mark("Read-only", "warn");
+  fill(viewer, !session.mayWrite && role, h("code", {}, session.name), button("Sign out", signOut));
+}
+
+async function signOut() {
+  try {
+    if (session.isPerson) await person.signOut();
+  } catch (error) {
+    return notify(`You are still signed in: ${/** @type {Error} */ (error).message}.`);
+  }
   // Only a new page is sure to hold nothing of the session.
-  const signOut = button("Sign out", () => location.reload());
-  const access = !session.mayWrite && mark("Read-only", "warn");
-  fill(viewer, access, h("code", {}, session.clientId), signOut);
+  location.reload();
 }
 
 async function showView() {

@@ -3,6 +3,7 @@
 import { BUILT_IN_SCOPES } from "./catalog.js";
 import { mark } from "./dom.js";
 import { count, duration } from "./format.js";
+import { session } from "./session.js";
 
 /** @param {import("./catalog.js").Definition & { meta?: import("./catalog.js").Meta }} scope */
 export function scopeMarks(scope) {
@@ -12,6 +13,7 @@ export function scopeMarks(scope) {
     BUILT_IN_SCOPES.includes(scope) && mark("built in", "plain"),
     scope.overridden && mark("overridden", "warn", "A configured scope of this name hides it"),
     attentionMark(scope.meta),
+    !session.mayWrite && scope.meta && session.owns(scope.name) && mark("yours", "good"),
     scope.is_prefix && mark("prefix", "", "Stands for its name plus any suffix"),
     scope.required && mark("required", "", "Clients that are allowed it must ask for it"),
     life != null && mark(`lives ${duration(life)}`, "", "Counted from a grant's first token"),

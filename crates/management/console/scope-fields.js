@@ -13,7 +13,8 @@ import {
 } from "./fields.js";
 import { sideBySide } from "./form.js";
 import { namesField } from "./names-field.js";
-import { apiSuggestions, scopeSuggestions } from "./suggestions.js";
+import { session } from "./session.js";
+import { apiSuggestions, ownScopeSuggestions } from "./suggestions.js";
 
 /** @param {string} name @returns {[string, string]} */
 const choice = (name) => [name, name];
@@ -56,7 +57,7 @@ export function scopeFields(scope) {
       placeholder: "Add an API",
       hint: "It is only in tokens for these. With none, it can be in any token.",
     },
-    { find: apiSuggestions() },
+    { find: apiSuggestions((api) => session.mayWrite || mayBind(api, scope.name)) },
   );
   const neverImplied = [scope.name ?? "", ...BUILT_IN_SCOPES.map(({ name }) => name)];
   const implies = namesField(
@@ -66,7 +67,7 @@ export function scopeFields(scope) {
       placeholder: "Add a scope",
       hint: "Whoever is allowed this scope is allowed these too.",
     },
-    { find: (text, taken) => scopeSuggestions(text, [...taken, ...neverImplied]), splits: true },
+    { find: (text, taken) => ownScopeSuggestions(text, [...taken, ...neverImplied]), splits: true },
   );
   const expand = checkField({
     name: "expand",
@@ -85,17 +86,40 @@ export function scopeFields(scope) {
   /** @type {import("./form.js").Values} */
   const values = { ...scope, expose_in_metadata: scope.expose_in_metadata ?? true };
   for (const field of fields) field.set(values[field.name]);
-  const layout = [
-    description.element,
+  /** @param {HTMLElement} element @param {boolean} [isLocked] to all but administrators */
+  const lock = (element, isLocked = true) =>
+    isLocked && !session.mayWrite ? h("fieldset", { disabled: true }, element) : element;
+  const [required, exposed, ephemeral] = switches.map((field) => field.element);
+  const isGuarded = !!scope.required || !!scope.claims?.length;
+  const limits = h(
+    "div",
+    { class: "side-by-side" },
+    lifetime.element,
+    lock(authorizer.element, isGuarded),
+  );
+  const rules = h(
+    "div",
+    {},
     prefix.element,
-    audiences.element,
+    lock(audiences.element, isGuarded),
     implies.element,
     expand.element,
-    sideBySide(lifetime, authorizer),
-    sideBySide(...switches),
-    claims.element,
+    limits,
+  );
+  const layout = [
+    description.element,
+    lock(rules, !!scope.required),
+    h("div", { class: "side-by-side" }, lock(required), exposed, lock(ephemeral, isGuarded)),
+    lock(claims.element),
   ];
   return { fields, layout };
+}
+
+/** For an owner. @param {{ scope_prefixes: string[] }} api @param {string} [name] unless it is new */
+function mayBind({ scope_prefixes }, name) {
+  const overlaps = (/** @type {string} */ prefix) =>
+    session.ownedPrefixes.some((own) => own.startsWith(prefix) || prefix.startsWith(own));
+  return scope_prefixes.some((prefix) => (name ? name.startsWith(prefix) : overlaps(prefix)));
 }
 
 /** The switch that makes a prefix scope, and the fields that only such a scope has. */

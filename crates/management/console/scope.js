@@ -7,13 +7,15 @@ import { button, card, fill, h, mark, notify, pageHeading, quiet, warningList } 
 import { editor, forgetUnsaved, guardTyping } from "./editor.js";
 import { textField } from "./fields.js";
 import { form, submitButton } from "./form.js";
-import { count, moment } from "./format.js";
+import { moment } from "./format.js";
+import { confirmImpact, describeImpact, loadImpact } from "./impact.js";
 import { implicationsCard } from "./implications.js";
 import { apiLink } from "./links.js";
 import { pagedList } from "./list.js";
 import { scopeMarks, statusMark } from "./marks.js";
 import { scopeFields } from "./scope-fields.js";
 import { ApiError, session } from "./session.js";
+import { lastUse } from "./usage.js";
 
 /** @typedef {import("./catalog.js").Scope} Scope */
 
@@ -21,13 +23,15 @@ const backLink = () => link("All scopes", "scopes", {}, "back");
 
 /** @param {URLSearchParams} parameters */
 export function newScopeView(parameters) {
+  const owned = session.ownedPrefixes.join(" or ");
   const name = textField({
     name: "name",
     label: "Name",
     required: true,
     placeholder: "orders:read",
-    hint: "Case-sensitive, with no spaces. It can never be changed.",
+    hint: `Case-sensitive, with no spaces. It can never be changed.${owned && ` Yours start with ${owned}`}`,
   });
+  name.set(session.ownedPrefixes[0]);
   name.control.autofocus = true;
   const { fields, layout } = scopeFields({ audiences: parameters.getAll("audience") });
   const creation = form({
@@ -35,6 +39,15 @@ export function newScopeView(parameters) {
     layout: [name.element, ...layout],
     buttons: [submitButton("Create scope"), link("Cancel", "scopes", {}, "button")],
     async submit(values) {
+      const { name, ...definition } = values;
+      // For a name that is taken, the impact would be that of an update.
+      const isTaken = await loadScope(name).then(
+        () => true,
+        () => false,
+      );
+      const mayGoOn =
+        isTaken || !session.owns(name) || (await confirmImpact(name, definition, "Create anyway"));
+      if (!mayGoOn) return;
       await mutate("createDatabaseScope", { fields: values }, "scope { id }");
       forgetUnsaved();
       notify(`Created ${values.name}.`);
@@ -52,11 +65,15 @@ export async function scopeView(parameters) {
   const [top, apis] = [h("div"), h("div")];
   const actions = [
     link("History", "audit", { scope: name }, "button"),
-    session.mayWrite && button("Delete", () => deleteScope(scope), { class: "danger" }),
+    (session.mayWrite || (session.owns(name) && !scope.required)) &&
+      button("Delete", () => deleteScope(scope), { class: "danger" }),
   ];
   /** @param {Scope} now */
   function showTop(now) {
-    const below = [...scopeMarks(now), `Changed ${moment(now.meta.lastModified)}`];
+    const below = [
+      ...scopeMarks(now),
+      `Changed ${moment(now.meta.lastModified)} · ${lastUse(scope.last_used_at)}`,
+    ];
     const heading = pageHeading({ title: name, above: backLink(), below, actions });
     fill(top, heading, warningList(now.meta.warnings));
     fill(apis, apisCard(now));
@@ -70,7 +87,9 @@ export async function scopeView(parameters) {
     ...scopeFields(scope),
     valuesOf: (row) => row,
     load: () => loadScope(name),
+    mayEdit: session.owns(name),
     async save(fields, expected_version) {
+      if (!(await confirmImpact(name, fields, "Save anyway"))) return null;
       const input = { id, fields, expected_version };
       return (await mutate("updateDatabaseScopeById", input, `scope { ${SCOPE} }`)).scope;
     },
@@ -125,21 +144,15 @@ function apisCard({ audiences = [] }) {
 
 /** @param {Scope} scope */
 async function deleteScope(scope) {
-  // Counted now, since the page may have been open for a long time.
-  const losers = await clientsWith(scope)
-    .total()
-    .catch((error) => notify(`Its clients could not be counted: ${error.message}.`));
-  if (losers === undefined) return;
-  const effect = scope.overridden
-    ? "No client will lose it: the configured scope of this name stays."
-    : `${losers ? count(losers, "database client") : "No database client"} will lose it.`;
-  const indirect =
-    !scope.overridden &&
-    h("p", {}, "Access that clients have by implication, to it or through it, ends too.");
+  const impact = await loadImpact({ name: scope.name, delete: true }).catch((error) =>
+    notify(`Its impact could not be worked out: ${error.message}.`),
+  );
+  if (!impact) return;
+  const stays = scope.overridden && h("p", {}, "The configured scope of this name stays.");
   let isRetired = false;
   const isDeleted = await ask({
     title: `Delete “${scope.name}”?`,
-    content: [h("p", {}, h("strong", {}, effect)), indirect, quiet("This cannot be undone.")],
+    content: [...describeImpact(impact), stays, quiet("This cannot be undone.")],
     verb: "Delete scope",
     async action() {
       isRetired = (await mutate("deleteDatabaseScopeById", { id: scope.id }, "retired")).retired;

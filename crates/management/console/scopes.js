@@ -26,18 +26,18 @@ export function scopesView(parameters) {
   );
 
   const filter = {
-    prefix: parameters.get("prefix") ?? "",
+    search: parameters.get("search") ?? parameters.get("prefix") ?? "",
     audience: parameters.get("audience") ?? "",
   };
   /** @param {Partial<typeof filter>} change */
   function search(change) {
-    const { prefix, audience } = Object.assign(filter, change);
+    const { search: text, audience } = Object.assign(filter, change);
     remember("scopes", filter);
     stored.show(storedScopes(filter));
-    retired.show(prefix);
+    retired.show(text);
     // A retired name belongs to no API.
     retired.element.classList.toggle("filtered-out", audience !== "");
-    const matches = fixedScopes(prefix).filter((s) => !audience || s.audiences?.includes(audience));
+    const matches = fixedScopes(text).filter((s) => !audience || s.audiences?.includes(audience));
     fixedSection.hidden = matches.length === 0;
     fixed.show(inMemory(matches));
   }
@@ -47,12 +47,12 @@ export function scopesView(parameters) {
     pageHeading({
       title: "Scopes",
       below: "What clients can ask for. A change holds at once, with no restart.",
-      actions: session.mayWrite && link("New scope", "new-scope", {}, "button primary"),
+      actions: session.ownsAny() && link("New scope", "new-scope", {}, "button primary"),
     }),
     h(
       "div",
       { class: "filters" },
-      searchBox("Search by prefix", filter.prefix, (prefix) => search({ prefix })),
+      searchBox("Search by name or description", filter.search, (text) => search({ search: text })),
       apiFilter(filter.audience, (audience) => search({ audience })),
     ),
     stored.element,
@@ -103,7 +103,7 @@ function scopeList(label, view) {
       scope.audiences && apisCell(scope.audiences),
       h("span", { class: "marks" }, scopeMarks(scope)),
     ],
-    empty: "No scope in the database matches. Names are case-sensitive.",
+    empty: "No scope in the database matches.",
   });
   list.element.classList.add("scopes");
   return list;

@@ -24,7 +24,7 @@ export function searchBox(label, text, search) {
     clearTimeout(timer);
     timer = setTimeout(() => search(input.value.trim()), PAUSE_MS);
   });
-  return h("div", { class: "search", role: "search" }, input, h("kbd", {}, "/"));
+  return h("div", { class: "search" }, input, h("kbd", {}, "/"));
 }
 
 /** @typedef {{ value: string, detail?: string | null }} Suggestion */

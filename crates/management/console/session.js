@@ -1,43 +1,60 @@
-// The signed-in client and its calls. The secret and the token live only in this module's memory.
+// Who is signed in, what they may do, and their GraphQL calls.
 
-/** A refusal by the server, or the lack of an answer. */
-export class ApiError extends Error {
-  /** @param {string} message @param {string} [code] @param {string} [field] */
-  constructor(message, code, field) {
-    super(message);
-    this.code = code;
-    this.field = field;
-  }
-}
+import { ApiError, answerOf, postJson } from "./calls.js";
+import { clientToken } from "./client-token.js";
+import { person } from "./person.js";
 
-/** @typedef {{ client_id: string, client_secret: string }} Credentials */
+export { ApiError };
 
-/** @type {Credentials} */
-let credentials = { client_id: "", client_secret: "" };
-let token = { value: "", renewAt: 0 };
+const VIEWER = "{ viewer { client_id may_write owned_prefixes person { name } } }";
+
 /** @type {Promise<void> | undefined} */
 let renewal;
 
 export const session = {
+  /** Empty for a person. */
   clientId: "",
+  name: "",
+  isPerson: false,
+  /** Whether the viewer is an administrator. */
   mayWrite: false,
-  /** @type {() => Promise<void>} asks for credentials when those in memory no longer work */
+  /** @type {string[]} */
+  ownedPrefixes: [],
+  /** @type {() => Promise<void>} asks to sign in when the session or the credentials no longer work */
   signInAgain: async () => {},
+
+  /** Whether the viewer has any say in any scope. */
+  ownsAny: () => session.mayWrite || session.ownedPrefixes.length > 0,
+
+  /** Whether the viewer has a say in the scope of this name. @param {string} name */
+  owns: (name) =>
+    session.mayWrite ||
+    (!/^(openid$|offline_access$|scopemint:)/.test(name) &&
+      session.ownedPrefixes.some((prefix) => name.startsWith(prefix))),
 };
 
-/** @param {Credentials} given */
-export async function signIn(given) {
-  const fresh = await requestToken(given);
-  const query = "{ viewer { client_id may_write } }";
-  const { viewer } = await dataOf(await send(fresh.value, query, {}));
-  [credentials, token] = [given, fresh];
-  session.clientId = viewer.client_id;
-  session.mayWrite = viewer.may_write;
+/** @param {import("./client-token.js").Credentials} given */
+export async function signInAsClient(given) {
+  await clientToken.renew(given);
+  adopt(await answerOf(await postJson("/graphql", { query: VIEWER }, clientToken.headers())));
 }
 
-/** Keeps the session alive when its own client is given a new secret. @param {Credentials} given */
-export function noteNewSecret(given) {
-  if (given.client_id === credentials.client_id) credentials = given;
+/** @returns {Promise<boolean>} whether this browser has a person's session */
+export async function resumePerson() {
+  if (!person.hasKey()) return false;
+  const response = await postJson("/graphql", { query: VIEWER }, person.headers());
+  if (response.status === 401) return false;
+  adopt(await answerOf(response));
+  return true;
+}
+
+/** @param {{ data: { viewer: any } }} answer */
+function adopt({ data: { viewer } }) {
+  session.isPerson = viewer.person !== null;
+  session.clientId = session.isPerson ? "" : viewer.client_id;
+  session.name = viewer.person?.name ?? viewer.client_id;
+  session.mayWrite = viewer.may_write;
+  session.ownedPrefixes = viewer.owned_prefixes;
 }
 
 /**
@@ -46,77 +63,34 @@ export function noteNewSecret(given) {
  * @returns {Promise<any>} the `data`; the first error is thrown as an `ApiError`
  */
 export async function graphql(query, variables = {}) {
-  if (Date.now() >= token.renewAt) await renew();
-  const used = token;
-  const response = await send(used.value, query, variables);
-  if (response.status !== 401) return dataOf(response);
+  const response = await send({ query, variables });
+  const { data } = await answerOf(response);
+  if (!data) throw new ApiError(`the answer has no data (HTTP ${response.status})`, "UNAVAILABLE");
+  return data;
+}
+
+/** @param {{ query: string, variables: object }} request */
+export async function send(request) {
+  const headers = () => (session.isPerson ? person : clientToken).headers();
+  if (!session.isPerson && clientToken.isDue()) await renew();
+  const used = headers();
+  const response = await postJson("/graphql", request, used);
+  if (response.status !== 401) return response;
   // A 401 comes before anything is run, so even a mutation is safe to send again.
-  if (token === used) await renew();
-  return dataOf(await send(token.value, query, variables));
+  if (JSON.stringify(headers()) === JSON.stringify(used)) await renew();
+  return postJson("/graphql", request, headers());
 }
 
 /** Calls that wait at the same time share one renewal, and so one sign-in dialog. */
 function renew() {
   renewal ??= (async () => {
+    if (session.isPerson) return session.signInAgain();
     try {
-      token = await requestToken(credentials);
+      await clientToken.renew();
     } catch (error) {
       if (!(error instanceof ApiError && error.code === "REFUSED")) throw error;
       await session.signInAgain();
     }
   })().finally(() => (renewal = undefined));
   return renewal;
-}
-
-/** @param {Credentials} given */
-async function requestToken(given) {
-  let cause = "";
-  for (const scope of ["scopemint:admin", "scopemint:read"]) {
-    const body = new URLSearchParams({ grant_type: "client_credentials", scope, ...given });
-    const response = await post("/console/token", { body });
-    const answer = await jsonOf(response);
-    if (response.ok) {
-      return { value: answer.access_token, renewAt: Date.now() + answer.expires_in * 900 };
-    }
-    cause = answer.error_description ?? answer.error;
-    if (response.status === 429 || response.status >= 500) throw new ApiError(cause, "UNAVAILABLE");
-    if (answer.error === "invalid_client") {
-      throw new ApiError("the client ID or secret is wrong, or the client is disabled", "REFUSED");
-    }
-    if (answer.error !== "invalid_scope") throw new ApiError(cause, "REFUSED");
-  }
-  const message = `this client gets neither scopemint:admin nor scopemint:read (${cause})`;
-  throw new ApiError(message, "REFUSED");
-}
-
-/** @param {string} bearer @param {string} query @param {object} variables */
-function send(bearer, query, variables) {
-  const headers = { authorization: `Bearer ${bearer}`, "content-type": "application/json" };
-  return post("/graphql", { headers, body: JSON.stringify({ query, variables }) });
-}
-
-/** @param {string} path @param {RequestInit} request */
-async function post(path, request) {
-  try {
-    return await fetch(path, { method: "POST", signal: AbortSignal.timeout(60_000), ...request });
-  } catch {
-    throw new ApiError("the server did not answer", "UNAVAILABLE");
-  }
-}
-
-/** @param {Response} response */
-async function jsonOf(response) {
-  try {
-    return await response.json();
-  } catch {
-    throw new ApiError(`the answer could not be read (HTTP ${response.status})`, "UNAVAILABLE");
-  }
-}
-
-/** @param {Response} response */
-async function dataOf(response) {
-  const { data, errors: [error] = [] } = await jsonOf(response);
-  if (error) throw new ApiError(error.message, error.extensions?.code, error.extensions?.field);
-  if (!data) throw new ApiError(`the answer has no data (HTTP ${response.status})`, "UNAVAILABLE");
-  return data;
 }

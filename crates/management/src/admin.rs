@@ -11,13 +11,14 @@ use scopemint_store::Store;
 use scopemint_tokens::SecretChecker;
 use tokio::sync::Semaphore;
 
-use crate::ApiError;
+use crate::{ApiError, PeopleRule};
 
 /// One GraphQL document can ask for hundreds of reads at once, and token requests share the pool.
 const CONCURRENT_READS: usize = 4;
 
 pub struct Admin {
     pub(crate) catalog: CatalogAdmin,
+    pub(crate) people: Vec<PeopleRule>,
     reads: Semaphore,
 }
 
@@ -50,6 +51,25 @@ impl Admin {
         self.catalog.apply(file, options, progress).await
     }
 
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_people(self, people: Vec<PeopleRule>) -> Self {
+        Self { people, ..self }
+    }
+
+    /// Runs a read that involves usage, with what this node has gathered so far.
+    pub(crate) async fn read_usage<T, E: Into<ApiError>>(
+        &self,
+        read: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, ApiError> {
+        self.read(async {
+            // If that fails, the answer is a few seconds behind, as it is for the other nodes' usage.
+            self.store.flush_usage(&self.resolver).await.ok();
+            read.await
+        })
+        .await
+    }
+
     /// Runs a read when it is its turn.
     pub(crate) async fn read<T, E: Into<ApiError>>(
         &self,
@@ -65,6 +85,7 @@ impl From<CatalogAdmin> for Admin {
     fn from(catalog: CatalogAdmin) -> Self {
         Self {
             catalog,
+            people: Vec::new(),
             reads: Semaphore::new(CONCURRENT_READS),
         }
     }

@@ -15,16 +15,20 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str)] = files![
+    "access.js",
     "address.js",
     "api-fields.js",
     "api.js",
     "apis.js",
     "audit.js",
+    "calls.js",
     "catalog.js",
     "client-fields.js",
     "client-scopes.js",
+    "client-token.js",
     "client.js",
     "clients.js",
+    "connection-card.js",
     "controls.css",
     "credentials.js",
     "dialog.js",
@@ -34,7 +38,9 @@ const FILES: &[(&str, &str)] = files![
     "fields.js",
     "form.js",
     "format.js",
+    "grants.js",
     "icon.svg",
+    "impact.js",
     "implications.js",
     "index.html",
     "links.js",
@@ -43,6 +49,8 @@ const FILES: &[(&str, &str)] = files![
     "marks.js",
     "names-field.js",
     "page.css",
+    "person.js",
+    "query.js",
     "registrations.js",
     "retired-names.js",
     "scope-fields.js",
@@ -53,10 +61,12 @@ const FILES: &[(&str, &str)] = files![
     "sign-in.js",
     "suggestions.js",
     "timeline.js",
+    "usage.js",
     "views.css",
 ];
 
 pub(crate) fn configure(app: &mut ServiceConfig) {
+    app.route("/", get().to(|| async { redirect("/console") }));
     for &(name, text) in FILES {
         let paths = match name {
             "index.html" => vec!["/console".to_owned(), "/console/".to_owned()],
@@ -66,6 +76,12 @@ pub(crate) fn configure(app: &mut ServiceConfig) {
             app.route(&path, get().to(move || async move { file(name, text) }));
         }
     }
+}
+
+pub(crate) fn redirect(location: &'static str) -> HttpResponse {
+    HttpResponse::SeeOther()
+        .insert_header((header::LOCATION, location))
+        .finish()
 }
 
 fn file(name: &str, text: &'static str) -> HttpResponse {

@@ -1,4 +1,5 @@
 use async_graphql::ErrorExtensions;
+use scopemint_catalog::Forbidden;
 use scopemint_resolver::Unavailable;
 use scopemint_resolver::validation::Invalid;
 use scopemint_store::StoreError;
@@ -84,6 +85,12 @@ impl From<Unavailable> for ApiError {
     fn from(error: Unavailable) -> Self {
         tracing::warn!(cause = error.0, "management request failed");
         ErrorCode::Unavailable.because(error.0)
+    }
+}
+
+impl From<Forbidden> for ApiError {
+    fn from(error: Forbidden) -> Self {
+        ErrorCode::Forbidden.at(error.field, error.cause)
     }
 }
 

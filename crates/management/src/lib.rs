@@ -1,12 +1,15 @@
 //! The management API: GraphQL over HTTP, and the console that uses it.
 
 mod admin;
+mod body;
 mod caller;
 mod console;
 mod error;
 mod explain;
 mod graphql;
 mod http;
+mod people;
+mod rejection;
 
 pub use admin::Admin;
 pub use error::{ApiError, ErrorCode};
@@ -14,4 +17,5 @@ pub use explain::{AuthorizerExplanation, ExplainScopesInput, Explanation, ValueE
 pub use graphql::scalars::{Long, Object};
 pub use graphql::schema_sdl;
 pub use http::Management;
+pub use people::PeopleRule;
 pub use scopemint_catalog::{Issuance, check_configured_client, file};

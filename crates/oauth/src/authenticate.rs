@@ -50,6 +50,23 @@ pub(crate) async fn authenticate(
     form: &Form<'_>,
     trace: &mut Trace,
 ) -> Result<Authenticated, Refusal> {
+    let client = by_any_method(server, request, form, trace).await?;
+    // Anybody can send a public client's id, so that client counts as used when it gets a token.
+    if !client.is_public() {
+        server
+            .store
+            .usage()
+            .note_client(&client, client.credential(), server.clock.now());
+    }
+    Ok(client)
+}
+
+async fn by_any_method(
+    server: &OAuth,
+    request: &HttpRequest,
+    form: &Form<'_>,
+    trace: &mut Trace,
+) -> Result<Authenticated, Refusal> {
     let basic = http::authorization(request, "Basic")?;
     let assertion = form
         .get("client_assertion")

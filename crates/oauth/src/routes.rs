@@ -28,12 +28,22 @@ impl OAuth {
         } else {
             app.service(at("/oauth/authorize").to(authorize::switched_off));
         }
+        if self.settings.has_people {
+            app.service(at("/oauth/console").get(authorize::start_for_console));
+        }
         // RFC 8414 puts an issuer's path after the well-known name, OpenID Connect before it.
         for name in ["oauth-authorization-server", "openid-configuration"] {
             let after = format!("/.well-known/{name}{base}");
             app.service(resource(after).to(metadata::document))
                 .service(at(&format!("/.well-known/{name}")).to(metadata::document));
         }
+    }
+
+    /// Serves the start of a person's sign-in, on the console's listener.
+    #[doc(hidden)]
+    pub fn configure_console_sign_in(self: &Arc<Self>, app: &mut ServiceConfig) {
+        app.app_data(Data::from(Arc::clone(self)))
+            .service(resource("/console/sign-in").to(authorize::console::open));
     }
 
     /// Serves the token endpoint alone, at `path` of another listener.

@@ -27,6 +27,12 @@ pub struct Settings {
     pub limits: LimitSettings,
     #[doc(hidden)]
     pub trusted_issuers: Vec<Arc<TrustedIssuer>>,
+    /// Whether people may sign in to the console.
+    #[doc(hidden)]
+    pub has_people: bool,
+    /// Where browsers reach the console. By default at its listener's own address.
+    #[doc(hidden)]
+    pub console_origin: Option<String>,
 }
 
 impl Default for Settings {
@@ -41,6 +47,8 @@ impl Default for Settings {
             assertions: AssertionSettings::default(),
             limits: LimitSettings::default(),
             trusted_issuers: Vec::new(),
+            has_people: false,
+            console_origin: None,
         }
     }
 }

@@ -37,7 +37,10 @@ pub use model::api::{Api, Apis};
 pub use model::audience::{audience_key, find_audience};
 pub use model::authorizer::{Answer, AskedScope, Authorizer, Claim, PolicyError, Question};
 pub use model::bounds::Bounds;
-pub use model::built_in::{ADMIN_SCOPE, OFFLINE_ACCESS, OPENID, READ_SCOPE, is_built_in};
+pub use model::built_in::{
+    ADMIN_SCOPE, OFFLINE_ACCESS, OPENID, READ_SCOPE, is_built_in, is_management_scope, is_reserved,
+    owned_prefix,
+};
 pub use model::client::{Client, ClientKind, ClientStatus};
 pub use model::clock::{Clock, ManualClock, SystemClock};
 pub use model::credentials::{Credentials, SecondaryVerifier, SecretHash, Verifier};
@@ -47,6 +50,7 @@ pub use model::denial::Denial;
 pub use model::error_code::ErrorCode;
 pub use model::grant_type::{ExhaustiveGrantType, GrantType};
 pub use model::held::{HeldGrant, HeldScope};
+pub use model::pattern::SuffixPattern;
 pub use model::request::Request;
 pub use model::resolution::{Granted, Links, Reason, Resolution, Ruling, Verdict};
 pub use model::settings::{EphemeralScopes, Settings, UnknownScopes};

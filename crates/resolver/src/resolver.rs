@@ -188,6 +188,29 @@ impl Resolver {
         self.lookup.configured.get(name)
     }
 
+    /// Whether `name` is a scope that needs no row: a built-in, an owner's or a configured one.
+    #[doc(hidden)]
+    pub fn is_fixed_scope(&self, name: &str) -> bool {
+        self.configured_scope(name).is_some() || crate::owned_prefix(name).is_some()
+    }
+
+    /// The scopes through which `client` is allowed `name`, from a listed one down. Empty if it lists `name`.
+    #[doc(hidden)]
+    pub async fn implying(
+        &self,
+        client: &KnownClient,
+        name: &str,
+    ) -> Result<Vec<String>, Unavailable> {
+        let mut chain = self
+            .lookup
+            .allowed(client)
+            .await?
+            .chain_to(name)
+            .unwrap_or_default();
+        chain.pop();
+        Ok(chain)
+    }
+
     /// Whether this client was found before, however much has changed since. It makes no query.
     #[doc(hidden)]
     pub fn remembers_client(&self, id: &str) -> bool {

@@ -83,6 +83,7 @@ impl Node {
         }
         let mut settings = config.oauth_settings(&mut faults);
         settings.trusted_issuers = config.trusted_issuers(clock, &fetches, &mut faults);
+        let people = config.people(&mut faults);
         let mut tls = |key, tls: &Option<_>| {
             faults
                 .check(key, config.certificate(tls.as_ref()?))
@@ -105,7 +106,7 @@ impl Node {
         Ok(Self {
             oauth: OAuth::new(parts, sign_in, settings, &registry).map_err(Error::of)?,
             management: Management::new(
-                Arc::new(Admin::from(catalog.clone())),
+                Arc::new(Admin::from(catalog.clone()).with_people(people)),
                 Arc::clone(&issuer),
                 config.request_timeout(),
             ),

@@ -96,12 +96,33 @@ impl Operations {
         }
 
         let (pool, none): (_, &[&str]) = (self.store.stats(), &[]);
-        let queries = now.counter(
-            "database_queries_total",
-            "Statements sent through the pool.",
-            none,
-        )?;
-        queries.with_label_values(none).inc_by(pool.queries as f64);
+        let usage = self.store.usage().stats();
+        for (name, help, value) in [
+            (
+                "database_queries_total",
+                "Statements sent through the pool, but for those that write usage.",
+                pool.queries,
+            ),
+            (
+                "usage_written_total",
+                "Uses that were written to the database.",
+                usage.written,
+            ),
+            (
+                "usage_write_failures_total",
+                "Writes of usage that failed, and will be tried again.",
+                usage.failures,
+            ),
+            (
+                "usage_dropped_total",
+                "Uses that were not recorded, because too many waited.",
+                usage.dropped,
+            ),
+        ] {
+            now.counter(name, help, none)?
+                .with_label_values(none)
+                .inc_by(value as f64);
+        }
         let max_stale = self.resolver.settings().max_stale.unwrap_or_default();
         for (name, help, value) in [
             (
@@ -123,6 +144,11 @@ impl Operations {
                 "pool_waiting_requests",
                 "Requests that wait for a connection.",
                 pool.waiting as f64,
+            ),
+            (
+                "usage_waiting",
+                "Uses that wait to be written.",
+                usage.waiting as f64,
             ),
             (
                 "database_read_only",

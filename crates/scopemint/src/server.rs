@@ -1,4 +1,4 @@
-//! A running node: two listeners, the change feed, and the sweeper.
+//! A running node: two listeners, the change feed, the sweeper, and the writer of usage.
 
 use std::io::ErrorKind;
 use std::net::{SocketAddr, TcpListener};
@@ -10,6 +10,7 @@ use actix_web::dev::{ServerHandle, Service};
 use actix_web::web::{Data, ServiceConfig};
 use actix_web::{App, HttpServer};
 
+use scopemint_catalog::CatalogAdmin;
 use scopemint_management::Management;
 use scopemint_resolver::Clock;
 use scopemint_store::{Feed, Retention, Store};
@@ -25,6 +26,7 @@ use crate::reload::{self, Reloadable};
 use crate::{Config, Error, chunked};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
+const USAGE_INTERVAL: Duration = Duration::from_secs(2);
 /// A start that takes longer than this answers probes meanwhile, and says that it waits.
 const QUICK_START: Duration = Duration::from_millis(500);
 const WAIT_REPORT_INTERVAL: Duration = Duration::from_secs(10);
@@ -76,6 +78,7 @@ pub struct Server {
     /// The server's, then the management listener's.
     handles: [ServerHandle; 2],
     operations: Arc<Operations>,
+    catalog: CatalogAdmin,
     reloadable: Reloadable,
     shutdown_delay: Duration,
     _feed: Feed,
@@ -99,6 +102,10 @@ impl Server {
         tokio::time::sleep(self.shutdown_delay).await;
         let [server, management] = &self.handles;
         tokio::join!(server.stop(true), management.stop(true));
+        let last = self.catalog.store.flush_usage(&self.catalog.resolver);
+        if !matches!(timeout(USAGE_INTERVAL, last).await, Ok(Ok(()))) {
+            tracing::warn!("the last seconds of usage could not be written");
+        }
     }
 
     /// Takes the signing keys and the TLS certificates from `config`, or changes nothing.
@@ -143,6 +150,13 @@ impl Server {
         let longest_grace = keys.tokens.refresh_grace.max(ephemeral_grace.unwrap_or(0));
         let retention = Retention::new(audit, longest_grace.into());
         tasks.spawn(sweep(Arc::clone(store), retention, clock));
+        if keys.usage.record {
+            store.usage().start();
+            tasks.spawn(write_usage(node.catalog.clone()));
+        } else {
+            tasks.spawn(note_unrecorded_time(Arc::clone(store)));
+        }
+        let catalog = node.catalog.clone();
         let reloadable = Reloadable {
             oauth: Arc::clone(&node.oauth),
             management: Arc::clone(&node.management),
@@ -168,6 +182,7 @@ impl Server {
             node.management.configure(app);
             node.oauth
                 .configure_token_endpoint(app, Management::CONSOLE_TOKEN_PATH);
+            node.oauth.configure_console_sign_in(app);
             operations::configure(app.app_data(probes.clone()));
         };
         Ok(Self {
@@ -183,6 +198,7 @@ impl Server {
                 )?,
             ],
             operations,
+            catalog,
             reloadable,
             shutdown_delay: Duration::from_secs(keys.server.shutdown_delay.into()),
             _feed: feed,
@@ -275,6 +291,27 @@ async fn sweep(store: Arc<Store>, retention: Retention, clock: Arc<dyn Clock>) {
         match store.sweep(retention, clock.now()).await {
             Ok(rows) => tracing::debug!(rows, "removed expired rows"),
             Err(error) => tracing::warn!(%error, "expired rows could not be removed"),
+        }
+        tokio::time::sleep(SWEEP_INTERVAL).await;
+    }
+}
+
+async fn write_usage(catalog: CatalogAdmin) {
+    let mut was_failing = false;
+    loop {
+        tokio::time::sleep(USAGE_INTERVAL).await;
+        let written = catalog.store.flush_usage(&catalog.resolver).await;
+        if !was_failing && let Err(error) = &written {
+            tracing::warn!(%error, "usage could not be written, and is kept for the next try");
+        }
+        was_failing = written.is_err();
+    }
+}
+
+async fn note_unrecorded_time(store: Arc<Store>) {
+    loop {
+        if let Err(error) = store.note_unrecorded_time().await {
+            tracing::debug!(%error, "the gap in usage could not be noted");
         }
         tokio::time::sleep(SWEEP_INTERVAL).await;
     }

@@ -48,12 +48,8 @@ impl Edit<'_> {
             .transpose()
     }
 
-    pub async fn audiences(&mut self) -> Result<Vec<String>, StoreError> {
-        let rows = self
-            .session
-            .query("SELECT audience FROM apis ORDER BY audience", &[])
-            .await?;
-        all(&rows, |row| Ok(row.try_get(0)?))
+    pub async fn apis(&mut self) -> Result<Vec<Api>, StoreError> {
+        read_all(&mut self.session).await
     }
 
     /// The first few stored scopes that are bound to an API.

@@ -31,6 +31,8 @@ pub struct AuditFilter {
     pub scope: Option<String>,
     pub client_id: Option<String>,
     pub audience: Option<String>,
+    /// As events name it. For a person, `user:` and the subject is enough.
+    pub actor: Option<String>,
     /// Inclusive.
     pub since: Option<i64>,
     /// Inclusive.
@@ -40,7 +42,8 @@ pub struct AuditFilter {
 const EVENTS: &str = "FROM audit_events
     WHERE (($1 IS NULL AND $2 IS NULL AND $5 IS NULL) OR (kind = 'scope' AND target = $1)
         OR (kind NOT IN ('scope', 'api') AND target = $2) OR (kind = 'api' AND target = $5))
-    AND ($3 IS NULL OR at >= $3) AND ($4 IS NULL OR at <= $4)";
+    AND ($3 IS NULL OR at >= $3) AND ($4 IS NULL OR at <= $4)
+    AND ($6 IS NULL OR actor = $6 OR (starts_with($6, 'user:') AND starts_with(actor, $6 || ' (')))";
 
 impl Store {
     /// Up to `limit` events with ids below `before`, the newest first.
@@ -50,7 +53,7 @@ impl Store {
         before: i64,
         limit: usize,
     ) -> Result<Vec<AuditEvent>, StoreError> {
-        let sql = format!("SELECT * {EVENTS} AND id < $6 ORDER BY id DESC LIMIT $7");
+        let sql = format!("SELECT * {EVENTS} AND id < $7 ORDER BY id DESC LIMIT $8");
         let (scope, client) = (filter.scope.as_deref(), filter.client_id.as_deref());
         let (since, until, limit) = (filter.since, filter.until, bigint(limit));
         let rows = self
@@ -62,6 +65,7 @@ impl Store {
                     &since,
                     &until,
                     &filter.audience.as_deref(),
+                    &filter.actor.as_deref(),
                     &before,
                     &limit,
                 ],
@@ -80,6 +84,7 @@ impl Store {
                 &filter.since,
                 &filter.until,
                 &filter.audience.as_deref(),
+                &filter.actor.as_deref(),
             ],
         )
         .await

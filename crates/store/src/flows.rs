@@ -61,6 +61,22 @@ impl Store {
             .is_empty())
     }
 
+    /// Gives a flow another key, state and end, and says whether it was still there.
+    #[doc(hidden)]
+    pub async fn move_flow(
+        &self,
+        from: &[u8],
+        to: &[u8],
+        state: &str,
+        expires_at: u64,
+    ) -> Result<bool, StoreError> {
+        let sql = "UPDATE flows SET hash = $2, state = $3, expires_at = $4 WHERE hash = $1 RETURNING true";
+        Ok(!self
+            .query(sql, &[&from, &to, &state, &bigint(expires_at)])
+            .await?
+            .is_empty())
+    }
+
     /// Ends a flow. True for only one caller.
     pub async fn end_flow(&self, hash: &[u8]) -> Result<bool, StoreError> {
         let sql = "DELETE FROM flows WHERE hash = $1 RETURNING true";

@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use crate::column::Column;
 use crate::records::all;
+use crate::search::{self, Search};
 use crate::session::{Parameter, bigint, unsigned};
 use crate::{Edit, Store, StoreError};
 
@@ -81,6 +82,9 @@ pub struct GrantFilter {
     pub id: Option<Uuid>,
     pub subject: Option<String>,
     pub client_id: Option<String>,
+    /// Only for lists: literal text in the user's subject, name or email, in any letter case.
+    #[doc(hidden)]
+    pub search: Option<String>,
 }
 
 const GRANTS: &str = "FROM grants
@@ -273,13 +277,27 @@ impl Store {
         limit: usize,
     ) -> Result<Vec<Grant>, StoreError> {
         let sql = format!(
-            "SELECT *, {FAMILY_TIMES} {GRANTS} AND {LIVE} AND id > $5 ORDER BY id LIMIT $6"
+            "SELECT *, {FAMILY_TIMES} {} AND id > $7 ORDER BY id LIMIT $8",
+            listed()
         );
+        let Search { ascii, pattern } = Search::new(filter.search.as_deref());
         let (id, subject, client) = filter.parameters();
         let (now, limit) = (bigint(now), bigint(limit));
         all(
             &self
-                .query(&sql, &[&id, &subject, &client, &now, &after, &limit])
+                .query(
+                    &sql,
+                    &[
+                        &id,
+                        &subject,
+                        &client,
+                        &now,
+                        &ascii.as_deref(),
+                        &pattern.as_deref(),
+                        &after,
+                        &limit,
+                    ],
+                )
                 .await?,
             listed_grant,
         )
@@ -287,15 +305,26 @@ impl Store {
 
     pub async fn count_grants(&self, filter: &GrantFilter, now: u64) -> Result<i64, StoreError> {
         let (id, subject, client) = filter.parameters();
-        let from = format!("{GRANTS} AND {LIVE}");
-        self.count(&from, &[&id, &subject, &client, &bigint(now)])
-            .await
+        let Search { ascii, pattern } = Search::new(filter.search.as_deref());
+        self.count(
+            &listed(),
+            &[
+                &id,
+                &subject,
+                &client,
+                &bigint(now),
+                &ascii.as_deref(),
+                &pattern.as_deref(),
+            ],
+        )
+        .await
     }
 }
 
 impl Edit<'_> {
     /// Revokes grants, unredeemed codes included, with an audit event each. Returns their number.
-    /// Unless the filter names one grant, the flows that would lead to such grants end too.
+    /// Unless the filter names one grant, the flows that would lead to such grants end too. If it
+    /// names only a subject, so do that person's sessions in the console.
     pub async fn revoke_grants(&mut self, filter: &GrantFilter) -> Result<usize, StoreError> {
         let sql = format!(
             "WITH revoked AS (DELETE {GRANTS} RETURNING *)
@@ -307,6 +336,10 @@ impl Edit<'_> {
         let (id, subject, client) = filter.parameters();
         if id.is_none() {
             self.session.query(END_FLOWS, &[&subject, &client]).await?;
+        }
+        if id.is_none() && client.is_none() {
+            let sessions = "DELETE FROM console_sessions WHERE subject = $1";
+            self.session.query(sessions, &[&subject]).await?;
         }
         Ok(self
             .session
@@ -320,6 +353,20 @@ impl GrantFilter {
     fn parameters(&self) -> (Option<Uuid>, Option<&str>, Option<&str>) {
         (self.id, self.subject.as_deref(), self.client_id.as_deref())
     }
+}
+
+/// The live grants of a filter. A search first looks through the claims as text, which is quick,
+/// unless JSON would have escaped a part of it. An escaped NUL would keep them from being parsed.
+fn listed() -> String {
+    let claims = "replace(user_claims, chr(92) || 'u0000', chr(92) || 'u0020')::json";
+    let names =
+        ["sub", "name", "email", "preferred_username"].map(|name| format!("{claims} ->> '{name}'"));
+    let anywhere = search::holds("user_claims", 5, 6);
+    let named = search::holds(&format!("concat_ws(chr(10), {})", names.join(", ")), 5, 6);
+    format!(
+        r#"{GRANTS} AND {LIVE} AND ($5 IS NULL OR CASE
+            WHEN strpos(concat($5, $6), chr(92)) > 0 OR strpos($5, '"') > 0 OR {anywhere} THEN {named} END)"#
+    )
 }
 
 fn listed_grant(row: &Row) -> Result<Grant, StoreError> {

@@ -6,7 +6,7 @@ use crate::session::{Session, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
-const MIGRATIONS: [&str; 15] = [
+const MIGRATIONS: [&str; 16] = [
     include_str!("../migrations/0001_catalog.sql"),
     include_str!("../migrations/0002_audit.sql"),
     include_str!("../migrations/0003_spent_tokens.sql"),
@@ -22,6 +22,7 @@ const MIGRATIONS: [&str; 15] = [
     include_str!("../migrations/0013_registrations.sql"),
     include_str!("../migrations/0014_refresh_families.sql"),
     include_str!("../migrations/0015_agents.sql"),
+    include_str!("../migrations/0016_teams.sql"),
 ];
 
 /// The first line of a migration whose schema the releases before it can still use.

@@ -1,12 +1,14 @@
 //! Reads for operators: single rows, keyset pages and counts.
 
 use std::collections::HashSet;
+use std::sync::LazyLock;
 
 use scopemint_resolver::{Api, Client, Definition};
 use uuid::Uuid;
 
 use crate::former_credentials::{self, FormerCredentials};
 use crate::records::{all, client_record, definition, scope_record};
+use crate::search::{self, Search};
 use crate::session::{Parameter, Session, bigint};
 use crate::{ClientRecord, RetiredName, ScopeRecord, Store, StoreError, apis, retired};
 
@@ -29,6 +31,8 @@ pub struct ScopeFilter {
     pub prefix: String,
     /// An API that the scope is bound to.
     pub audience: Option<String>,
+    /// Literal text in the name or the description, in any letter case.
+    pub search: Option<String>,
 }
 
 /// All scopes, APIs and clients at one moment, in byte order of their keys.
@@ -45,8 +49,14 @@ pub struct Snapshot {
 }
 
 // Statements are planned with their values, so a condition that is not set costs nothing.
-const SCOPES: &str = "FROM scopes WHERE name >= $1 AND name < $1 || chr(127)
-    AND ($2 IS NULL OR (audiences <> '{}' AND audiences @> ARRAY[$2]))";
+static SCOPES: LazyLock<String> = LazyLock::new(|| {
+    let [name, description] = ["name", "description"].map(|column| search::holds(column, 3, 4));
+    format!(
+        "FROM scopes WHERE name >= $1 AND name < $1 || chr(127)
+        AND ($2 IS NULL OR (audiences <> '{{}}' AND audiences @> ARRAY[$2]))
+        AND ($3 IS NULL OR {name} OR {description})"
+    )
+});
 const CLIENTS: &str = "FROM clients WHERE (NOT $1 OR status = 'active')
     AND ($2 IS NULL OR strpos(lower(name), lower($2)) > 0 OR strpos(lower(client_id), lower($2)) > 0)
     AND (cardinality($3) = 0 OR tags @> $3) AND ($4 IS NULL OR scopes @> ARRAY[$4])";
@@ -97,11 +107,22 @@ impl Store {
         after: &str,
         limit: usize,
     ) -> Result<Vec<ScopeRecord>, StoreError> {
-        let sql = format!("SELECT * {SCOPES} AND name > $3 ORDER BY name LIMIT $4");
+        let sql = format!("SELECT * {} AND name > $5 ORDER BY name LIMIT $6", *SCOPES);
+        let Search { ascii, pattern } = Search::new(filter.search.as_deref());
         let (prefix, audience) = (filter.prefix.as_str(), filter.audience.as_deref());
         all(
             &self
-                .query(&sql, &[&prefix, &audience, &after, &bigint(limit)])
+                .query(
+                    &sql,
+                    &[
+                        &prefix,
+                        &audience,
+                        &ascii.as_deref(),
+                        &pattern.as_deref(),
+                        &after,
+                        &bigint(limit),
+                    ],
+                )
                 .await?,
             scope_record,
         )
@@ -109,9 +130,15 @@ impl Store {
 
     #[doc(hidden)]
     pub async fn count_scopes_in(&self, filter: &ScopeFilter) -> Result<i64, StoreError> {
+        let Search { ascii, pattern } = Search::new(filter.search.as_deref());
         self.count(
-            SCOPES,
-            &[&filter.prefix.as_str(), &filter.audience.as_deref()],
+            &SCOPES,
+            &[
+                &filter.prefix.as_str(),
+                &filter.audience.as_deref(),
+                &ascii.as_deref(),
+                &pattern.as_deref(),
+            ],
         )
         .await
     }
@@ -165,6 +192,14 @@ impl Store {
             .query(&sql, &[&active, &text, &tags, &scope, &after, &limit])
             .await?;
         all(&rows, client_record)
+    }
+
+    /// Up to `limit` active clients that list a scope whose name starts with `scopemint:`.
+    #[doc(hidden)]
+    pub async fn management_clients(&self, limit: usize) -> Result<Vec<ClientRecord>, StoreError> {
+        let sql = "SELECT * FROM clients WHERE status = 'active'
+            AND strpos(' ' || array_to_string(scopes, ' '), ' scopemint:') > 0 ORDER BY client_id LIMIT $1";
+        all(&self.query(sql, &[&bigint(limit)]).await?, client_record)
     }
 
     pub async fn count_clients(&self, filter: &ClientFilter) -> Result<i64, StoreError> {

@@ -68,6 +68,12 @@ impl Session {
         }
     }
 
+    /// For work in the background, so that the count of queries shows what requests cost.
+    pub(crate) fn uncounted(mut self) -> Self {
+        self.queries = Arc::default();
+        self
+    }
+
     pub(crate) async fn query(
         &mut self,
         sql: &str,

@@ -12,11 +12,11 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio_postgres::Row;
 
-use crate::StoreError;
 use crate::batched::Batched;
 use crate::connection::Connector;
 use crate::pool::Connections;
 use crate::session::{Parameter, Session};
+use crate::{Recorder, StoreError};
 
 #[derive(Clone)]
 #[non_exhaustive]
@@ -95,6 +95,7 @@ pub struct Store {
     pub(crate) batched: Batched,
     /// For requests that left their batch. They may wait for a lock, and must not take the whole pool.
     pub(crate) lone_turns: Semaphore,
+    pub(crate) usage: Recorder,
     pub(crate) this: Weak<Self>,
     /// The change feed has heard its own heartbeat.
     pub(crate) has_listened: AtomicBool,
@@ -120,6 +121,7 @@ impl Store {
         Ok(Arc::new_cyclic(|this| Self {
             this: Weak::clone(this),
             batched: Batched::new(),
+            usage: Recorder::default(),
             lone_turns: Semaphore::new(settings.pool_size.div_ceil(2)),
             has_listened: AtomicBool::new(false),
             is_upgrade_over: AtomicBool::new(false),

@@ -56,6 +56,7 @@ impl Store {
         // A grant goes after its tokens, because a cascade would put no bound on a batch.
         for (table, condition) in [
             ("flows", "expires_at < $1"),
+            ("console_sessions", "expires_at < $1"),
             ("spent_tokens", "expires_at < $1"),
             ("refresh_tokens", "expires_at < $1"),
             (

@@ -8,6 +8,8 @@ pub mod base64url;
 #[doc(hidden)]
 pub mod chosen_secret;
 #[doc(hidden)]
+pub mod console_ticket;
+#[doc(hidden)]
 pub mod digest;
 mod issuer;
 mod jwt;

@@ -8,3 +8,4 @@ export { management } from "./management.js";
 export { propagation } from "./propagation.js";
 export { rules } from "./rules.js";
 export { scale } from "./scale.js";
+export { usage } from "./usage.js";

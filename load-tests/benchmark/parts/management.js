@@ -1,4 +1,4 @@
-// Calls whose cost must not grow with the catalog.
+// Calls whose cost must not grow with the catalog, and two whose cost does.
 
 import { ALONE, range, scopeName, SHARED, SPECIAL } from "../catalog.js";
 import { manage } from "../management.js";
@@ -49,6 +49,22 @@ export async function management(bench) {
     [`The last page of ${number(scopes)} scopes`, () => page(endCursor)],
     ["the first", () => page()],
   );
+
+  // Text that no scope holds, so that every row is read. A prefix leaves a tenth of them.
+  const tenth = scopeName(0).slice(0, 1 - String(scopes - 1).length);
+  /** @param {string} name @param {() => Promise<unknown>} work @param {{ under: number }} [target] */
+  async function time(name, work, target) {
+    const times = [];
+    for (let round = 0; round < bench.options.rounds; round++) times.push(await timed(work));
+    bench.results.addFigure(name, "ms", times, target);
+  }
+  const search = (namePrefix = "") =>
+    api.scopePage({ first: PAGE, search: "Number X", namePrefix });
+  await time(`Searching ${number(scopes / 10)} scopes`, () => search(tenth), { under: 100 });
+  await time(`Searching ${number(scopes)} scopes`, search);
+  await time(`The impact on ${number(clients)} clients`, async () => {
+    if ((await api.impactOfDeleting(SHARED)) !== clients) throw new Error("the impact is wrong");
+  });
 }
 
 /**

@@ -61,9 +61,7 @@ impl Comparison<'_> {
             .into_iter()
             .partition(|api| !self.options.prune || file.audiences.contains(&api.audience));
         self.plan.apis.deleted = pruned.into_iter().map(|api| api.audience).collect();
-        for api in &kept {
-            self.names.add_api(&api.audience);
-        }
+        self.names.add_apis(&kept);
         let mut stored: HashMap<_, _> = kept
             .into_iter()
             .map(|api| (api.audience.clone(), api))

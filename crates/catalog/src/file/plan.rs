@@ -18,7 +18,7 @@ pub struct Plan {
     pub apis: Changes<Api>,
     pub clients: Changes<Client>,
     /// The file's retired names that the database lacks.
-    pub(super) retired: Vec<RetiredName>,
+    pub(crate) retired: Vec<RetiredName>,
     /// Deleted scopes whose names stay behind, retired.
     pub(super) retiring: HashSet<String>,
     /// What the operator should know, each naming its entry.
@@ -54,7 +54,8 @@ impl<T: PartialEq> Changes<T> {
         self.created.len() + self.updated.len() + self.deleted.len()
     }
 
-    pub(super) fn add(&mut self, old: Option<T>, new: T) {
+    #[doc(hidden)]
+    pub fn add(&mut self, old: Option<T>, new: T) {
         match old {
             None => self.created.push(new),
             Some(old) if old == new => self.unchanged += 1,

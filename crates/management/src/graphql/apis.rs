@@ -165,9 +165,7 @@ impl ApiMutations {
             input.fields.fields.apply(&mut api)?;
             first_fault(check_database_api(&admin.resolver, &api, None))?;
             let (mut edit, mut stored) = (admin.edit(actor).await?, StoredNames::default());
-            for audience in edit.audiences().await? {
-                stored.add_api(&audience);
-            }
+            stored.add_apis(&edit.apis().await?);
             claim_audience(&api.audience, &mut stored)
                 .map_err(|f| ErrorCode::Conflict.at(f.field, f.message))?;
             let record = edit

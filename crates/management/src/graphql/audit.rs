@@ -15,7 +15,8 @@ struct AuditEvent {
     id: ID,
     /// Epoch seconds.
     at: Long,
-    /// The id of the calling client, `apply:` and a user name, or `sql:` and a database role.
+    /// The id of the calling client, `user:` and a person's subject with their name in brackets,
+    /// `apply:` and a user name, or `sql:` and a database role.
     actor: String,
     /// `create`, `update` or `delete`; for a scope's name also `retire` or `release`.
     action: String,
@@ -54,6 +55,10 @@ impl AuditQueries {
         scope_name: Option<String>,
         #[graphql(desc = "Only events of this client and its grants.")] client_id: Option<ID>,
         #[graphql(desc = "Only events of the API with this audience.")] audience: Option<String>,
+        #[graphql(
+            desc = "Only events of this actor. For a person, `user:` and the subject is enough."
+        )]
+        actor: Option<String>,
         #[graphql(desc = "Only events at or after this time, in epoch seconds.")] since: Option<
             Long,
         >,
@@ -66,6 +71,7 @@ impl AuditQueries {
         let (admin, page) = (admin(context), Page::new('a', first, after)?);
         let mut filter = AuditFilter::default();
         filter.scope = paging::filter("scopeName", scope_name)?;
+        filter.actor = paging::filter("actor", actor)?;
         filter.audience = paging::filter("audience", audience)?;
         filter.client_id = paging::filter("clientId", client_id.map(|id| id.0))?;
         (filter.since, filter.until) = (since.map(|time| time.0), until.map(|time| time.0));

@@ -10,12 +10,12 @@ use super::client_fields::{
     DatabaseClientCreateFields, DatabaseClientStatus, DatabaseClientUpdateFields, add_and_remove,
 };
 use super::clients::DatabaseClient;
-use super::context::{Payload, mutate};
+use super::context::{Payload, mutate, mutate_as_owner};
 use super::credentials::CredentialChange;
 use super::meta::check_version;
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
-use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered};
+use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered, reached_from};
 
 /// The input of `createDatabaseClient`.
 #[derive(InputObject)]
@@ -135,41 +135,60 @@ impl ClientMutations {
         context: &Context<'_>,
         #[graphql(desc = "What to change.")] input: UpdateDatabaseClientByIdInput,
     ) -> Payload<UpdateDatabaseClientPayload> {
-        mutate(context, |admin, actor| async move {
-            let mut fields = input.fields;
-            if fields.capabilities.is_null() {
-                return Err(bad_input("capabilities", "has no default to be reset to"));
-            }
-            let credentials = std::mem::take(&mut fields.shared.client_authentication);
-            let credentials = CredentialChange::prepare(admin, credentials, false).await?;
-            let only_adds =
-                fields.shared.plain.scopes.is_undefined() && fields.add_scopes.is_some();
-            let (add, remove) = (
-                fields.add_scopes.unwrap_or_default(),
-                fields.remove_scopes.unwrap_or_default(),
-            );
-            let updated = update(
-                admin,
-                actor,
-                &input.client_id,
-                input.expected_version,
-                |client| {
-                    fields.shared.apply(fields.capabilities.take(), client)?;
-                    add_and_remove(client, &add, &remove)?;
-                    credentials.apply(&mut client.credentials)
-                },
-            );
-            let client = updated.await.map_err(|mut error| {
-                if only_adds && error.field == Some("scopes") {
-                    error.field = Some("add_scopes");
+        mutate_as_owner(
+            context,
+            Some(&["add_scopes", "remove_scopes"]),
+            |admin, caller| async move {
+                let mut fields = input.fields;
+                if fields.capabilities.is_null() {
+                    return Err(bad_input("capabilities", "has no default to be reset to"));
                 }
-                error
-            })?;
-            Ok(UpdateDatabaseClientPayload {
-                client: client.warning_of(credentials.warning),
-                generated_secret: credentials.generated_secret,
-            })
-        })
+                let credentials = std::mem::take(&mut fields.shared.client_authentication);
+                let credentials = CredentialChange::prepare(admin, credentials, false).await?;
+                let only_adds =
+                    fields.shared.plain.scopes.is_undefined() && fields.add_scopes.is_some();
+                let (add, remove) = (
+                    fields.add_scopes.unwrap_or_default(),
+                    fields.remove_scopes.unwrap_or_default(),
+                );
+                let updated = async {
+                    let (mut edit, old) = open(
+                        admin,
+                        &caller.actor,
+                        &input.client_id,
+                        input.expected_version,
+                    )
+                    .await?;
+                    let mut client = old.client.clone();
+                    fields
+                        .shared
+                        .apply(fields.capabilities.take(), &mut client)?;
+                    add_and_remove(&mut client, &add, &remove)?;
+                    credentials.apply(&mut client.credentials)?;
+                    let (authority, resolver) = (&caller.authority, &admin.resolver);
+                    let stored =
+                        reached_from(authority, resolver, &mut edit, add.iter().chain(&remove))
+                            .await?;
+                    for (field, names) in [("add_scopes", &add), ("remove_scopes", &remove)] {
+                        names.iter().try_for_each(|name| {
+                            authority.check_handing(field, resolver, name, &stored)
+                        })?;
+                    }
+                    authority.check_client(resolver, Some(&old.client), &client, &stored)?;
+                    save(admin, edit, client, Some(&old)).await
+                };
+                let client = updated.await.map_err(|mut error| {
+                    if only_adds && error.field == Some("scopes") {
+                        error.field = Some("add_scopes");
+                    }
+                    error
+                })?;
+                Ok(UpdateDatabaseClientPayload {
+                    client: client.warning_of(credentials.warning),
+                    generated_secret: credentials.generated_secret,
+                })
+            },
+        )
         .await
     }
 
@@ -254,13 +273,23 @@ async fn update(
     expected_version: Option<Long>,
     change: impl FnOnce(&mut Client) -> Result<(), ApiError>,
 ) -> Result<DatabaseClient, ApiError> {
+    let (edit, old) = open(admin, actor, id, expected_version).await?;
+    let mut client = old.client.clone();
+    change(&mut client)?;
+    save(admin, edit, client, Some(&old)).await
+}
+
+async fn open<'a>(
+    admin: &'a Admin,
+    actor: &str,
+    id: &str,
+    expected_version: Option<Long>,
+) -> Result<(Edit<'a>, ClientRecord), ApiError> {
     check_database_client_id(id).map_err(|_| not_found())?;
     let mut edit = admin.edit(actor).await?;
     let old = edit.client(id).await?.ok_or_else(not_found)?;
     check_version(old.meta, expected_version)?;
-    let mut client = old.client.clone();
-    change(&mut client)?;
-    save(admin, edit, client, Some(&old)).await
+    Ok((edit, old))
 }
 
 async fn save(
@@ -288,7 +317,12 @@ async fn save(
             .scopes
             .iter()
             .flat_map(|scope| &scope.implies);
-        let roots = client.scopes.iter().chain(configured).map(String::as_str);
+        let roots = client
+            .scopes
+            .iter()
+            .chain(old.iter().flat_map(|old| &old.scopes))
+            .chain(configured)
+            .map(String::as_str);
         let roots: Vec<_> = roots.filter(|name| !name.contains('\0')).collect();
         stored.extend(edit.implied(&roots).await?);
     }
@@ -297,10 +331,10 @@ async fn save(
     if let Some(old) =
         old.filter(|old| old.default_scopes == client.default_scopes && old.scopes != client.scopes)
     {
-        let kept = old
-            .default_scopes
-            .iter()
-            .filter(|value| is_covered(resolver, &client, value, &stored));
+        let kept = old.default_scopes.iter().filter(|value| {
+            is_covered(resolver, &client, value, &stored)
+                || !is_covered(resolver, old, value, &stored)
+        });
         client.default_scopes = kept.cloned().collect();
     }
     if let Some(fault) = check_database_client(resolver, &client, old, &stored)

@@ -16,6 +16,7 @@ use super::fields::PlainClientFields;
 use super::meta::Meta;
 use super::paging::{self, Page, connection};
 use super::scopes;
+use super::usage::ClientUsage;
 use crate::{Admin, ApiError};
 
 /// A client that is stored in PostgreSQL. No field shows a secret or its hash.
@@ -57,6 +58,12 @@ struct ScopeNames {
 
 #[ComplexObject]
 impl DatabaseClient {
+    /// When it, its credentials and its scopes were last used.
+    #[graphql(complexity = "200 + child_complexity")]
+    async fn usage(&self, context: &Context<'_>) -> Result<ClientUsage, ApiError> {
+        ClientUsage::of(admin(context), &self.client_id).await
+    }
+
     /// Times, version and warnings.
     async fn meta(&self, context: &Context<'_>) -> Option<Result<Meta, ApiError>> {
         let admin = admin(context);
@@ -207,8 +214,7 @@ impl DatabaseClient {
         let named = |is_configured: bool| {
             // Both sources have the name, or neither has.
             let names = self.plain.scopes.iter().filter(|name| {
-                resolver.configured_scope(name).is_some() == is_configured
-                    && is_stored(name) == is_configured
+                resolver.is_fixed_scope(name) == is_configured && is_stored(name) == is_configured
             });
             Some(names.map(|name| quote(name)).collect::<Vec<_>>().join(", "))
                 .filter(|n| !n.is_empty())

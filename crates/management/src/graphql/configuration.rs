@@ -5,13 +5,15 @@ use async_graphql::{Context, ID, Object, SimpleObject};
 use super::apis::ApiFields;
 use super::context::admin;
 use super::scopes::ScopeFields;
-use crate::caller::Caller;
+
 use crate::{ApiError, ExplainScopesInput, Explanation};
 
 /// What this node's configuration file declares. It cannot be changed here.
 #[derive(SimpleObject)]
 #[graphql(rename_fields = "snake_case")]
 struct Configuration {
+    /// The URL of the token endpoint.
+    token_endpoint: String,
     /// Configured scopes, by name.
     scopes: Vec<ScopeFields>,
     /// Configured APIs, in the file's order.
@@ -22,16 +24,6 @@ struct Configuration {
     claims: Vec<String>,
     /// The ids of the authorizers, sorted.
     authorizers: Vec<String>,
-}
-
-/// The client whose token this request carries.
-#[derive(SimpleObject)]
-#[graphql(rename_fields = "snake_case")]
-struct Viewer {
-    /// Its id.
-    client_id: ID,
-    /// Whether it may run mutations.
-    may_write: bool,
 }
 
 #[derive(Default)]
@@ -59,20 +51,12 @@ impl ServerQueries {
         scopes.sort_by(|a, b| a.name.cmp(&b.name));
         let client_ids = sorted(settings.clients.iter().map(|client| &client.id));
         Configuration {
+            token_endpoint: format!("{}/oauth/token", settings.issuer.trim_end_matches('/')),
             scopes: scopes.into_iter().map(Into::into).collect(),
             apis: settings.apis.iter().map(Into::into).collect(),
             client_ids: client_ids.into_iter().map(ID).collect(),
             claims: sorted(settings.claims.keys()),
             authorizers: sorted(settings.authorizers.keys()),
-        }
-    }
-
-    /// Who is calling.
-    async fn viewer(&self, context: &Context<'_>) -> Viewer {
-        let caller = context.data_unchecked::<Caller>();
-        Viewer {
-            client_id: ID(caller.client_id.clone()),
-            may_write: caller.may_write,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Listing and revoking users' grants.
 
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
+use scopemint_resolver::User;
 use scopemint_store::{GrantFilter, Uuid};
 
 use super::context::{Payload, admin, mutate};
@@ -18,6 +19,10 @@ struct Grant {
     client_id: ID,
     /// The user's `sub`.
     subject: String,
+    /// The user's `name`, or else `preferred_username`, as the identity provider gave it.
+    name: Option<String>,
+    /// The user's `email`, as the identity provider gave it.
+    email: Option<String>,
     /// The values that the user granted. A refresh may yield fewer.
     scopes: Vec<String>,
     /// The resources that it is limited to, if any.
@@ -69,11 +74,16 @@ impl GrantQueries {
         context: &Context<'_>,
         #[graphql(desc = "Only those of the user with this `sub`.")] subject: Option<String>,
         #[graphql(desc = "Only those of this client.")] client_id: Option<ID>,
+        #[graphql(
+            desc = "Only those of users whose subject, name or email holds this literal text, in any case."
+        )]
+        search: Option<String>,
         #[graphql(desc = "Rows in the page: 100 by default, 1,000 at most.")] first: Option<i32>,
         #[graphql(desc = "The cursor that the page follows.")] after: Option<String>,
     ) -> Result<GrantConnection, ApiError> {
         let (admin, page) = (admin(context), Page::new('g', first, after)?);
-        let filter = filter(subject, ("clientId", client_id))?;
+        let mut filter = filter(subject, ("clientId", client_id))?;
+        filter.search = paging::search(search)?;
         let rows = admin.store.grants(
             &filter,
             admin.clock.now(),
@@ -85,6 +95,8 @@ impl GrantQueries {
             id: grant.id.into(),
             client_id: grant.client_id.into(),
             subject: grant.user.subject().to_owned(),
+            name: claim(&grant.user, "name").or_else(|| claim(&grant.user, "preferred_username")),
+            email: claim(&grant.user, "email"),
             scopes: grant
                 .held
                 .scopes
@@ -106,7 +118,8 @@ pub(super) struct GrantMutations;
 impl GrantMutations {
     /// Ends grants. Their refresh tokens stop at once, and their access tokens stop at
     /// introspection. A JWT that is verified offline works until it expires. By `subject` or
-    /// `client_id` it also ends the sign-ins that are under way.
+    /// `client_id` it also ends the sign-ins that are under way, and by `subject` alone the person's
+    /// sessions in the console.
     async fn revoke_grants(
         &self,
         context: &Context<'_>,
@@ -135,6 +148,10 @@ impl GrantMutations {
         })
         .await
     }
+}
+
+fn claim(user: &User, name: &str) -> Option<String> {
+    user.0.get(name)?.as_str().map(str::to_owned)
 }
 
 fn filter(

@@ -1,5 +1,6 @@
 //! The management API's schema.
 
+mod access;
 mod answer_size;
 mod apis;
 mod audit;
@@ -12,6 +13,7 @@ mod context;
 mod credentials;
 mod fields;
 mod grants;
+mod impact;
 pub(crate) mod limits;
 mod meta;
 mod paging;
@@ -22,6 +24,7 @@ pub(crate) mod scalars;
 mod scope_mutations;
 mod scopes;
 mod source;
+mod usage;
 
 use async_graphql::{EmptySubscription, MergedObject, SDLExportOptions, Schema, SchemaBuilder};
 
@@ -29,7 +32,7 @@ pub(crate) use self::prepare::prepare;
 
 pub(crate) type Api = Schema<Query, Mutation, EmptySubscription>;
 
-/// Reads. They need `scopemint:read` or `scopemint:admin`.
+/// Reads. They need `scopemint:read`, `scopemint:admin` or an owner's scope.
 #[derive(Default, MergedObject)]
 pub(crate) struct Query(
     scopes::ScopeQueries,
@@ -40,9 +43,13 @@ pub(crate) struct Query(
     grants::GrantQueries,
     retired_names::RetiredNameQueries,
     registrations::RegistrationQueries,
+    access::AccessQueries,
+    usage::UsageQueries,
+    impact::ImpactQueries,
 );
 
-/// Changes. They need `scopemint:admin`. Each is one transaction, and holds on this node before it
+/// Changes. They need `scopemint:admin`; `scopemint:own:PREFIX` opens those of the scopes under
+/// PREFIX. Each is one transaction, and holds on this node before it
 /// answers. In an update an omitted field is kept, null resets it, and a list is replaced.
 #[derive(Default, MergedObject)]
 pub(crate) struct Mutation(

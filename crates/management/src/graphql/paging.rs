@@ -11,6 +11,7 @@ use crate::error::bad_input;
 const DEFAULT_SIZE: i32 = 100;
 const MAX_SIZE: i32 = 1000;
 const MAX_FILTER_BYTES: usize = 2048;
+const MAX_SEARCH_BYTES: usize = 512;
 
 /// Where a page ends.
 #[derive(Clone, SimpleObject)]
@@ -101,6 +102,13 @@ pub(super) fn filter(
     checked
         .map(|()| text)
         .map_err(|cause| bad_input(field, cause))
+}
+
+/// The argument `search`. Empty text matches everything.
+pub(super) fn search(text: Option<String>) -> Result<Option<String>, ApiError> {
+    let checked = check_text(text.as_deref().unwrap_or(""), MAX_SEARCH_BYTES);
+    checked.map_err(|cause| bad_input("search", cause))?;
+    Ok(text.filter(|text| !text.is_empty()))
 }
 
 fn bad_cursor() -> ApiError {

@@ -2,16 +2,17 @@
 
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_resolver::Definition;
-use scopemint_resolver::validation::{MAX_IMPLIED, quote};
+use scopemint_resolver::validation::{MAX_IMPLIED, MAX_NAME_BYTES, check_text, quote};
 use scopemint_store::{Edit, ScopeRecord, StoreError};
 
-use super::context::{Payload, mutate};
+use super::context::{Payload, mutate_as_owner};
 use super::fields::DatabaseScopeUpdateFields;
 use super::meta::check_version;
 use super::scopes::DatabaseScope;
 use crate::error::first_fault;
 use crate::{Admin, ApiError, ErrorCode, Long};
-use scopemint_catalog::checks::{StoredNames, adds_implication, check_links, check_scope};
+use scopemint_catalog::Authority;
+use scopemint_catalog::checks::{adds_implication, check_links, check_scope, reached_from};
 
 /// A new scope. Null is the same as omitted.
 #[derive(InputObject)]
@@ -82,12 +83,12 @@ impl ScopeMutations {
         context: &Context<'_>,
         #[graphql(desc = "What to create.")] input: CreateDatabaseScopeInput,
     ) -> Payload<CreateDatabaseScopePayload> {
-        mutate(context, |admin, actor| async move {
+        mutate_as_owner(context, None, |admin, caller| async move {
             let mut scope = Definition::new(input.fields.name);
             input.fields.fields.apply(&mut scope)?;
             let taken = format!("a scope named {} exists", quote(&scope.name));
-            let mut edit = admin.edit(actor).await?;
-            check(admin, &mut edit, &scope, None).await?;
+            let mut edit = admin.edit(&caller.actor).await?;
+            check(admin, &caller.authority, &mut edit, &scope, None).await?;
             let record = match edit.insert_scopes(&[scope]).await {
                 Err(StoreError::Duplicate) => return Err(ErrorCode::Conflict.at("name", taken)),
                 inserted => inserted?.pop().ok_or_else(not_found)?,
@@ -105,13 +106,21 @@ impl ScopeMutations {
         context: &Context<'_>,
         #[graphql(desc = "What to change.")] input: UpdateDatabaseScopeByIdInput,
     ) -> Payload<UpdateDatabaseScopePayload> {
-        mutate(context, |admin, actor| async move {
-            let mut edit = admin.edit(actor).await?;
+        mutate_as_owner(context, None, |admin, caller| async move {
+            let mut edit = admin.edit(&caller.actor).await?;
             let old = find(&mut edit, &input.id).await?;
+            caller.authority.check_name("id", &old.definition.name)?;
             check_version(old.meta, input.expected_version)?;
             let mut scope = old.definition.clone();
             input.fields.apply(&mut scope)?;
-            check(admin, &mut edit, &scope, Some(&old.definition)).await?;
+            check(
+                admin,
+                &caller.authority,
+                &mut edit,
+                &scope,
+                Some(&old.definition),
+            )
+            .await?;
             let record = edit
                 .update_scopes(&[scope])
                 .await?
@@ -130,9 +139,15 @@ impl ScopeMutations {
         context: &Context<'_>,
         #[graphql(desc = "What to delete.")] input: DeleteDatabaseScopeByIdInput,
     ) -> Payload<DeleteDatabaseScopePayload> {
-        mutate(context, |admin, actor| async move {
-            let mut edit = admin.edit(actor).await?;
+        mutate_as_owner(context, None, |admin, caller| async move {
+            let mut edit = admin.edit(&caller.actor).await?;
             let old = find(&mut edit, &input.id).await?;
+            let name = &old.definition.name;
+            let stored =
+                reached_from(&caller.authority, &admin.resolver, &mut edit, [name]).await?;
+            caller
+                .authority
+                .check_handing("id", &admin.resolver, name, &stored)?;
             edit.delete_scopes(&[&old.definition.name]).await?;
             let retired = edit.is_retired(&old.definition.name).await?;
             edit.commit().await?;
@@ -148,21 +163,36 @@ impl ScopeMutations {
 /// Reads as much of the catalog as the scope names, and checks it against that.
 async fn check(
     admin: &Admin,
+    authority: &Authority,
     edit: &mut Edit<'_>,
     scope: &Definition,
     old: Option<&Definition>,
 ) -> Result<(), ApiError> {
-    let mut stored = StoredNames::default();
+    let linked = old
+        .into_iter()
+        .chain([scope])
+        .flat_map(|scope| scope.implies.iter().take(MAX_IMPLIED));
+    let mut stored =
+        reached_from(authority, &admin.resolver, edit, linked.collect::<Vec<_>>()).await?;
     if !scope.implies.is_empty() {
         let implied = scope.implies.iter().take(MAX_IMPLIED).map(String::as_str);
         let implied: Vec<_> = implied.filter(|name| !name.contains('\0')).collect();
-        stored = edit.definitions(&implied).await?.into_iter().collect();
+        edit.definitions(&implied)
+            .await?
+            .iter()
+            .for_each(|scope| stored.add_scope(scope));
     }
     if !scope.audiences.is_empty() {
-        for audience in edit.audiences().await? {
-            stored.add_api(&audience);
-        }
+        stored.add_apis(&edit.apis().await?);
     }
+    if !authority.is_admin() && check_text(&scope.name, MAX_NAME_BYTES).is_ok() {
+        let around = edit.matching(&[&scope.name]).await?;
+        around
+            .iter()
+            .filter(|other| other.name != scope.name)
+            .for_each(|other| stored.add_scope(other));
+    }
+    authority.check_scope(&admin.resolver, old, scope, &stored)?;
     first_fault(check_scope(&admin.resolver, scope, old, &stored))?;
     if !adds_implication(scope, old) {
         return Ok(());

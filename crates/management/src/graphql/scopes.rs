@@ -9,7 +9,7 @@ use super::context::admin;
 use super::fields::PlainScopeFields;
 use super::meta::Meta;
 use super::paging::{self, Page, connection};
-use crate::{Admin, ApiError};
+use crate::{Admin, ApiError, Long};
 
 const MAX_IMPLYING_LISTED: usize = 1000;
 
@@ -53,6 +53,15 @@ impl DatabaseScope {
         let admin = admin(context);
         let warnings = admin.read(self.warnings(admin)).await;
         Some(warnings.map(|warnings| Meta::new(self.record.meta, warnings)))
+    }
+
+    /// When a client last got one of its values, or a value through it, in epoch seconds and to the
+    /// hour. Null if none has since `usageRecordedSince`.
+    #[graphql(complexity = 200)]
+    async fn last_used_at(&self, context: &Context<'_>) -> Result<Option<Long>, ApiError> {
+        let admin = admin(context);
+        let at = admin.read_usage(admin.store.scope_last_used(&self.record.definition.name));
+        Ok(at.await?.map(Long::from))
     }
 
     /// The names of the configured scopes, and of the first 1,000 database scopes, that imply it
@@ -124,6 +133,10 @@ impl ScopeQueries {
             String,
         >,
         #[graphql(desc = "Only scopes that are bound to this API.")] audience: Option<String>,
+        #[graphql(
+            desc = "Only scopes whose name or description holds this literal text, in any case."
+        )]
+        search: Option<String>,
         #[graphql(desc = "Rows in the page: 100 by default, 1,000 at most.")] first: Option<i32>,
         #[graphql(desc = "The cursor that the page follows.")] after: Option<String>,
     ) -> Result<DatabaseScopeConnection, ApiError> {
@@ -131,6 +144,7 @@ impl ScopeQueries {
         let filter = ScopeFilter {
             prefix: paging::filter("namePrefix", name_prefix)?.unwrap_or_default(),
             audience: paging::filter("audience", audience)?,
+            search: paging::search(search)?,
         };
         let rows = admin
             .read(admin.store.scope_page(&filter, &page.after, page.limit()))

@@ -30,7 +30,7 @@ pub(super) struct Flow<P> {
 }
 
 /// What the sign-in has to satisfy.
-#[derive(Deserialize, Serialize)]
+#[derive(Default, Deserialize, Serialize)]
 pub(super) struct SignInTerms {
     /// The earliest sign-in that `max_age` allows.
     pub(super) signed_in_since: Option<u64>,

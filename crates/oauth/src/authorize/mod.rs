@@ -1,8 +1,11 @@
-//! The browser's part of the code flow: the request, the sign-in, and the consent.
+//! The browser's part of the code flow: the request, the sign-in, and the consent. People sign in
+//! to the console the same way.
 
 mod code_flow;
+mod code_offer;
 mod consent;
 mod consent_items;
+pub(crate) mod console;
 mod flow;
 mod offer;
 mod pages;
@@ -12,15 +15,16 @@ mod return_address;
 mod signed_in;
 mod visit;
 
-use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderValue};
+use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::ErrorCode;
 
 use self::visit::Visit;
+use crate::form::Form;
 use crate::refusal::Refusal;
-use crate::{OAuth, answer};
+use crate::{OAuth, SignIn, answer};
 
 /// `/oauth/authorize`
 pub(crate) async fn start(
@@ -40,7 +44,28 @@ pub(crate) async fn callback(
     body: Payload,
 ) -> HttpResponse {
     let mut visit = Visit::new(&server, &request);
-    let outcome = signed_in::resume(&mut visit, body).await;
+    let outcome = come_back(&mut visit, body).await;
+    finish(visit, outcome)
+}
+
+async fn come_back(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
+    match (&visit.server.sign_in, visit.request.method()) {
+        (Some(SignIn::Oidc(_)), &Method::GET) | (Some(SignIn::Development), &Method::POST) => {}
+        (Some(SignIn::Development), _) => return Err(Refusal::Method("POST")),
+        _ => return Err(Refusal::Method("GET")),
+    }
+    let parameters = visit.parameters(body).await?;
+    let form = Form::parse(&parameters)?;
+    match form.require("state")?.starts_with(console::HANDLE_START) {
+        true => console::resume(visit, &form).await,
+        false => code_offer::resume(visit, &form).await,
+    }
+}
+
+/// `/oauth/console`
+pub(crate) async fn start_for_console(server: Data<OAuth>, request: HttpRequest) -> HttpResponse {
+    let mut visit = Visit::new(&server, &request);
+    let outcome = console::start(&mut visit).await;
     finish(visit, outcome)
 }
 

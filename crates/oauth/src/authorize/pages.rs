@@ -10,10 +10,13 @@ use base64::engine::general_purpose::STANDARD;
 use scopemint_resolver::validation::is_loopback;
 use scopemint_resolver::{Client, ClientKind};
 use scopemint_tokens::digest;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::code_flow::CodeFlow;
 use super::consent_items::{Group, Item, Place, groups};
+use super::flow::Flow;
 use super::offer::Offer;
 use super::return_address::ReturnAddress;
 use crate::OAuth;
@@ -109,16 +112,16 @@ struct ErrorPage<'a> {
     description: String,
 }
 
-pub(super) fn sign_in(
+pub(super) fn sign_in<P: Serialize + DeserializeOwned>(
     server: &OAuth,
-    flow: &CodeFlow,
-    client: &Client,
+    flow: &Flow<P>,
+    application: &str,
     username: &str,
     is_refused: bool,
 ) -> HttpResponse {
     let page = SignInPage {
         target: Target::new(server, "/oauth/callback", flow),
-        client: plain(&client.name),
+        client: plain(application),
         username,
         is_refused,
     };
@@ -141,8 +144,7 @@ pub(super) fn consent(
     let id = Url::parse(&client.id)
         .ok()
         .filter(|_| client.kind == ClientKind::Ephemeral);
-    let mut names = ["email", "preferred_username", "name", "sub"].into_iter();
-    let user = names.find_map(|claim| offer.user.0.get(claim)?.as_str());
+
     let page = ConsentPage {
         target: Target::new(server, "/oauth/consent", flow),
         client: plain(&client.name),
@@ -150,7 +152,7 @@ pub(super) fn consent(
         is_self_registered: client.kind == ClientKind::Ephemeral && id.is_none(),
         destination: Destination::of(&flow.purpose.terms.redirect_uri),
         lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
-        user: plain(user.unwrap_or("")),
+        user: plain(offer.user.label().unwrap_or(offer.user.subject())),
         places: &offer.places,
         groups: groups(&offer.items, &offer.places),
     };
@@ -184,7 +186,11 @@ pub(super) fn error(refusal: &Refusal, link: Option<Link<'_>>) -> HttpResponse {
 }
 
 impl<'a> Target<'a> {
-    fn new(server: &OAuth, route: &str, flow: &'a CodeFlow) -> Self {
+    fn new<P: Serialize + DeserializeOwned>(
+        server: &OAuth,
+        route: &str,
+        flow: &'a Flow<P>,
+    ) -> Self {
         Self {
             action: format!("{}{route}", server.base_path()),
             handle: &flow.handle,

@@ -86,7 +86,7 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
         _ => pages::sign_in(
             server,
             &flow,
-            &client,
+            &client.name,
             form.get("login_hint").unwrap_or(""),
             false,
         ),

@@ -1,97 +1,54 @@
-//! The browser is back from signing in.
+//! The browser is back from signing in, for any purpose.
 
 use actix_web::HttpResponse;
-use actix_web::http::Method;
-use actix_web::web::Payload;
-use scopemint_resolver::ErrorCode;
-use scopemint_resolver::{
-    ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User,
-};
+use scopemint_resolver::{ErrorCode, User};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::code_flow::CodeFlow;
-use super::consent_items::{self, Place};
-use super::offer::Offer;
+use super::flow::Flow;
 use super::pages;
-use super::visit::Visit;
 use crate::form::Form;
-use crate::refusal::{CONSENT_REQUIRED, LOGIN_REQUIRED, Refusal};
-use crate::{SignIn, sign_in};
+use crate::refusal::Refusal;
+use crate::{OAuth, SignIn, sign_in};
 
-pub(super) async fn resume(visit: &mut Visit<'_>, body: Payload) -> Result<HttpResponse, Refusal> {
-    let server = visit.server;
-    let upstream = match (&server.sign_in, visit.request.method()) {
-        (Some(SignIn::Oidc(upstream)), &Method::GET) => Some(upstream),
-        (Some(SignIn::Development), &Method::POST) => None,
-        (Some(SignIn::Development), _) => return Err(Refusal::Method("POST")),
-        _ => return Err(Refusal::Method("GET")),
-    };
-    let parameters = visit.parameters(body).await?;
-    let form = Form::parse(&parameters)?;
-    let (mut flow, client) = CodeFlow::resume_with_client(visit, &form).await?;
-    if let Some(offer) = &flow.purpose.offer {
-        // The page was loaded again.
-        return Ok(pages::consent(server, &flow, &client, offer));
-    }
-
-    let user = match upstream {
-        Some(upstream) => {
-            upstream
-                .user(&flow.attempt(server), &form, flow.sign_in.signed_in_since)
-                .await
-        }
-        None => {
-            let name = form.get("username").unwrap_or("");
-            match sign_in::development_user(name, server.clock.now()) {
-                Some(user) => Ok((user, None)),
-                None => return Ok(pages::sign_in(server, &flow, &client, name, true)),
-            }
-        }
-    };
-    let offered = match user {
-        Ok((user, provider_token)) => {
-            // Before the authorizers, so that a revocation while they decide finds the flow.
-            flow.save(visit, &user).await?;
-            let subject = user.subject().to_owned();
-            let offer = make_offer(visit, &flow, &client, user, provider_token).await;
-            offer.inspect_err(|refusal| {
-                tracing::info!(
-                    subject,
-                    cause = refusal.label(),
-                    "a signed-in user is refused"
-                );
-            })
-        }
-        Err(refusal) => Err(refusal),
-    };
-    match offered {
-        Ok(offer) if offer.held.consented => {
-            let page = pages::consent(server, &flow, &client, &offer);
-            let user = offer.user.clone();
-            flow.purpose.offer = Some(offer);
-            flow.save(visit, &user).await.map(|()| page)
-        }
-        Ok(offer) => {
-            let code = flow.grant(visit, &offer).await?;
-            super::reply::send_code(visit, &code)
-        }
-        Err(refusal) => Err(flow.refuse(visit, refusal).await),
-    }
+pub(super) enum Arrival {
+    /// With the provider's sealed refresh token, if rechecks are on.
+    User(User, Option<String>),
+    /// The development form, with what was wrong in it.
+    AskAgain(HttpResponse),
 }
 
-/// Asks the resolver, authorizers included. `held.consented` says that the user must be asked.
-async fn make_offer(
-    visit: &mut Visit<'_>,
-    flow: &CodeFlow,
-    client: &KnownClient,
-    user: User,
-    provider_token: Option<String>,
-) -> Result<Offer, Refusal> {
-    // The user's browser carries `prompt` to the provider, and can drop it on the way.
-    let forced = flow.sign_in.login_forced_at.zip(user.auth_time());
-    if forced.is_some_and(|(asked, signed_in)| signed_in + sign_in::CLOCK_SKEW < asked) {
-        return Err(LOGIN_REQUIRED);
-    }
-    if let Some(issuer) = visit.server.asserter_of(user.subject()) {
+/// `application` is the name of what the user signs in to.
+pub(super) async fn arrival<P: Serialize + DeserializeOwned>(
+    server: &OAuth,
+    flow: &Flow<P>,
+    application: &str,
+    form: &Form<'_>,
+) -> Result<Arrival, Refusal> {
+    let (user, provider_token) = match &server.sign_in {
+        Some(SignIn::Oidc(upstream)) => {
+            upstream
+                .user(&flow.attempt(server), form, flow.sign_in.signed_in_since)
+                .await?
+        }
+        Some(SignIn::Development) => {
+            let name = form.get("username").unwrap_or("");
+            match sign_in::development_user(name, server.clock.now()) {
+                Some(user) => (user, None),
+                None => {
+                    return Ok(Arrival::AskAgain(pages::sign_in(
+                        server,
+                        flow,
+                        application,
+                        name,
+                        true,
+                    )));
+                }
+            }
+        }
+        None => return Err(Refusal::Flow("flow_unknown")),
+    };
+    if let Some(issuer) = server.asserter_of(user.subject()) {
         tracing::warn!(
             subject = user.subject(),
             issuer = issuer.id,
@@ -102,38 +59,5 @@ async fn make_offer(
             "this user's subject is reserved for another issuer",
         ));
     }
-    let expected = flow.sign_in.expected_subject.as_deref();
-    if expected.is_some_and(|subject| subject != user.subject()) {
-        let cause = "the user who signed in is not the one that id_token_hint names";
-        return Err(Refusal::Authorization(ErrorCode::LoginRequired, cause));
-    }
-    let always_asks =
-        client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.purpose.forces_consent;
-    // This comes before the authorizers. Otherwise a silent request, which the user never sees,
-    // would learn from the error code whether policy denies that user.
-    if always_asks && flow.purpose.is_silent {
-        return Err(CONSENT_REQUIRED);
-    }
-    let request = Request::new(client, Stage::BeforeConsent, visit.server.clock.now())
-        .scope(flow.purpose.scope.as_deref())
-        .user(Some(&user))
-        .resources(&flow.purpose.resources);
-    let resolution = visit.server.resolver.resolve(&request).await;
-    let granted = visit.trace.granted(&resolution)?;
-    let must_ask = granted.needs_consent() || always_asks;
-    if must_ask && flow.purpose.is_silent {
-        return Err(CONSENT_REQUIRED);
-    }
-    let verdicts = &resolution.verdicts;
-    Ok(Offer {
-        held: HeldGrant::of(&resolution, must_ask),
-        cannot_refresh: !client.may_use(GrantType::RefreshToken),
-        items: consent_items::items(verdicts),
-        places: granted.target().reach.iter().map(Place::new).collect(),
-        asked_offline_access: verdicts
-            .iter()
-            .any(|verdict| verdict.value == OFFLINE_ACCESS),
-        user,
-        provider_token,
-    })
+    Ok(Arrival::User(user, provider_token))
 }

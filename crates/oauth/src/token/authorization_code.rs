@@ -71,7 +71,8 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     let Some(refresh_token) = redeemed else {
         return Err(end_reused(server, &grant).await);
     };
-    let tokens = Tokens::new(&request, granted).of_grant(grant.id, refresh_token);
+    let tokens =
+        Tokens::new(&request, granted, &resolution.verdicts).of_grant(grant.id, refresh_token);
     tokens.with_nonce(terms.nonce).sign(server)
 }
 

@@ -22,6 +22,6 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         .scope(form.get("scope"))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
-    let tokens = Tokens::new(&request, trace.granted(&resolution)?);
+    let tokens = Tokens::new(&request, trace.granted(&resolution)?, &resolution.verdicts);
     tokens.with_credential(client.credential()).sign(server)
 }

@@ -60,7 +60,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         asserted_by: Some(&issuer.id),
         ..Lineage::default()
     };
-    Tokens::new(&request, trace.granted(&resolution)?)
+    Tokens::new(&request, trace.granted(&resolution)?, &resolution.verdicts)
         .with_lineage(lineage)
         .sign(server)
 }

@@ -84,7 +84,8 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         };
     }
     let successor = successor.ok_or(Refusal::RefreshToken("refresh_token_unknown"))?;
-    let tokens = Tokens::new(&request, granted).of_grant(token.grant.id, Some(successor));
+    let tokens = Tokens::new(&request, granted, &resolution.verdicts)
+        .of_grant(token.grant.id, Some(successor));
     tokens.sign(server)
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use scopemint_resolver::{GrantType, Granted, OPENID, Request, User, Verifier};
+use scopemint_resolver::{GrantType, Granted, OPENID, Request, User, Verdict, Verifier};
 use scopemint_store::Uuid;
 use scopemint_tokens::{AccessToken, Audience, Lineage};
 use serde_json::{Value, json};
@@ -16,6 +16,7 @@ pub(super) const ACCESS_TOKEN_TYPE: &str = "urn:ietf:params:oauth:token-type:acc
 pub(super) struct Tokens<'a> {
     request: &'a Request<'a>,
     granted: &'a Granted,
+    verdicts: &'a [Verdict],
     grant_id: Option<String>,
     refresh_token: Option<String>,
     nonce: Option<String>,
@@ -24,8 +25,13 @@ pub(super) struct Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
-    pub(super) fn new(request: &'a Request<'a>, granted: &'a Granted) -> Self {
+    pub(super) fn new(
+        request: &'a Request<'a>,
+        granted: &'a Granted,
+        verdicts: &'a [Verdict],
+    ) -> Self {
         Self {
+            verdicts,
             request,
             granted,
             grant_id: None,
@@ -115,6 +121,10 @@ impl<'a> Tokens<'a> {
         }
         body.push('}');
 
+        server
+            .store
+            .usage()
+            .note_token(client, self.verdicts, request.now);
         if server.settings.log_issued_tokens {
             tracing::info!(
                 client_id = client.id,

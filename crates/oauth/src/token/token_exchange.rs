@@ -83,7 +83,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         asserted_by: token.asserted_by(),
         exchange: Some((&actor, &origin)),
     };
-    Tokens::new(&request, trace.granted(&resolution)?)
+    Tokens::new(&request, trace.granted(&resolution)?, &resolution.verdicts)
         .with_lineage(lineage)
         .sign(server)
 }

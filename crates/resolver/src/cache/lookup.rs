@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::allowance::Allowed;
 use super::caches::{Caches, NamesUnder};
+use crate::model::built_in::owner_scope;
 use crate::model::definition::Origin;
 use crate::model::limits::MAX_NAME_BYTES;
 use crate::rules::configured::Configured;
@@ -54,7 +55,11 @@ impl Lookup {
                 continue;
             }
             if self.configured.hides(value) {
-                let scope = self.configured.get(value).cloned();
+                let scope = self
+                    .configured
+                    .get(value)
+                    .cloned()
+                    .or_else(|| owner_scope(value));
                 verdicts.push(self.verdict(request, allowed, value, scope));
                 continue;
             }
@@ -194,7 +199,8 @@ impl Lookup {
             ClientKind::Ephemeral => (&settings.ephemeral.scopes, false),
         };
         let configured = names.iter().filter_map(|name| self.configured.get(name));
-        let mut scopes: Vec<_> = configured.cloned().collect();
+        let owned = names.iter().filter_map(|name| owner_scope(name));
+        let mut scopes: Vec<_> = configured.cloned().chain(owned).collect();
         let mut stored: Vec<_> = names.iter().map(String::as_str).collect();
         let may_be_stored = may_be_stored && settings.database_scopes;
         stored.retain(|n| may_be_stored && !self.configured.hides(n));

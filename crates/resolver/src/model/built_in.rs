@@ -2,6 +2,8 @@
 
 use std::sync::LazyLock;
 
+use super::limits::MAX_NAME_BYTES;
+use crate::rules::values::illegal_character;
 use crate::{Definition, Matched, Source};
 
 /// Asks for an ID token.
@@ -18,13 +20,40 @@ pub const ADMIN_SCOPE: &str = "scopemint:admin";
 
 pub(crate) const MANAGEMENT_PREFIX: &str = "scopemint:";
 
+/// Followed by a prefix, it is the management scope of that prefix's owners.
+const OWNER_SCOPE_START: &str = "scopemint:own:";
+
+/// `orders:` for `scopemint:own:orders:`, and `None` for what is no owner's scope.
+#[doc(hidden)]
+pub fn owned_prefix(name: &str) -> Option<&str> {
+    let is_usable = |prefix: &&str| {
+        !prefix.is_empty() && name.len() <= MAX_NAME_BYTES && illegal_character(prefix).is_none()
+    };
+    name.strip_prefix(OWNER_SCOPE_START).filter(is_usable)
+}
+
+/// Whether `name` opens any part of the management API.
+#[doc(hidden)]
+pub fn is_management_scope(name: &str) -> bool {
+    name == ADMIN_SCOPE || name == READ_SCOPE || owned_prefix(name).is_some()
+}
+
+/// Each owner's scope is an ordinary scope of its own, so that listing one allows no other.
+pub(crate) fn owner_scope(name: &str) -> Option<Matched> {
+    let prefix = owned_prefix(name)?;
+    let mut definition = Definition::new(name);
+    definition.description = Some(format!("Manage the scopes that start with {prefix}"));
+    Some(Matched::new(definition, Source::BuiltIn))
+}
+
 /// Whether `name` is one of the four scopes that need no definition.
 pub fn is_built_in(name: &str) -> bool {
     matches!(name, OPENID | OFFLINE_ACCESS | READ_SCOPE | ADMIN_SCOPE)
 }
 
 /// No definition has such a name, and no prefix scope matches such a value.
-pub(crate) fn is_reserved(name: &str) -> bool {
+#[doc(hidden)]
+pub fn is_reserved(name: &str) -> bool {
     is_built_in(name) || name.starts_with(MANAGEMENT_PREFIX)
 }
 

@@ -58,8 +58,14 @@ impl Definition {
     }
 
     pub(crate) fn stored_id(&self) -> Option<String> {
+        self.row_id().map(|id| format!("{id:x}"))
+    }
+
+    /// What tells a stored scope from an earlier or later one of the same name.
+    #[doc(hidden)]
+    pub fn row_id(&self) -> Option<u128> {
         match self.origin {
-            Origin::Stored { id, .. } => Some(format!("{id:x}")),
+            Origin::Stored { id, .. } => Some(id),
             Origin::Declared | Origin::Retired => None,
         }
     }

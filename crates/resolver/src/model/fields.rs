@@ -59,6 +59,8 @@ macro_rules! with_api_fields {
         /// The ids of the API's own clients. If there are any, its tokens are active at
         /// introspection only for them and for the token's own client. They can exchange its tokens.
         clients: Vec<String> = Vec::new(),
+        /// Owners can bind to it the scopes whose names start with one of these. Default: none.
+        scope_prefixes: Vec<String> = Vec::new(),
         /// Whether it gets only tokens that are bound to a key by DPoP. Default false.
         require_dpop: bool = false,
         /// Whether ephemeral clients can use it, if `ephemeral_clients.database_scopes` is on.

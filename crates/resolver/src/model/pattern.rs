@@ -10,11 +10,12 @@ const MAX_COMPILED_BYTES: usize = 64 * 1024;
 /// What a compiled pattern is taken to weigh in a cache.
 pub(super) const PATTERN_WEIGHT: usize = 16 * 1024;
 
+#[doc(hidden)]
 #[derive(Debug)]
-pub(crate) struct SuffixPattern(Regex);
+pub struct SuffixPattern(Regex);
 
 impl SuffixPattern {
-    pub(crate) fn new(source: &str) -> Result<Self, String> {
+    pub fn new(source: &str) -> Result<Self, String> {
         if !(1..=MAX_SOURCE_BYTES).contains(&source.len()) || source.contains('\0') {
             return Err(format!(
                 "must have 1 to {MAX_SOURCE_BYTES} bytes, and no NUL"
@@ -54,7 +55,7 @@ impl SuffixPattern {
             })
     }
 
-    pub(crate) fn matches(&self, suffix: &str) -> bool {
+    pub fn matches(&self, suffix: &str) -> bool {
         self.0.is_match(suffix)
     }
 }

@@ -12,6 +12,13 @@ impl User {
         self.0.get("sub").and_then(Value::as_str).unwrap_or("")
     }
 
+    /// What people know the user by, if the provider said.
+    #[doc(hidden)]
+    pub fn label(&self) -> Option<&str> {
+        let mut names = ["email", "preferred_username", "name"].into_iter();
+        names.find_map(|claim| self.0.get(claim)?.as_str())
+    }
+
     pub fn acr(&self) -> Option<&str> {
         self.0.get("acr")?.as_str()
     }

@@ -2,14 +2,15 @@
 
 use super::client::check_label;
 use super::faults::{Faults, Invalid};
-use super::text::{check_text, quote};
+use super::text::{check_text, check_value, quote};
 use super::uri::check_audience;
-use crate::model::limits::MAX_DESCRIPTION_BYTES;
+use crate::model::limits::{MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES};
 use crate::model::token_format::SIGNING_ALGORITHMS;
 use crate::{Api, Settings, TokenFormat, TokenType, audience_key};
 
 const MAX_CLIENTS: usize = 256;
 const MAX_CLIENT_ID_BYTES: usize = 2048;
+const MAX_SCOPE_PREFIXES: usize = 256;
 
 /// Every fault of an API.
 pub fn check_api(api: &Api, settings: &Settings) -> Vec<Invalid> {
@@ -32,6 +33,12 @@ pub fn check_api(api: &Api, settings: &Settings) -> Vec<Invalid> {
         "" => Err("a client's id is never empty".into()),
         id => check_text(id, MAX_CLIENT_ID_BYTES),
     });
+    faults.list(
+        "scope_prefixes",
+        &api.scope_prefixes,
+        MAX_SCOPE_PREFIXES,
+        |prefix| check_value(prefix, MAX_NAME_BYTES),
+    );
     faults.0.extend(token_format(api, settings).err());
     faults.0
 }

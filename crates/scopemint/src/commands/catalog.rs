@@ -111,6 +111,10 @@ impl Apply {
         for warning in &plan.warnings {
             writeln!(std::io::stderr(), "warning: {name}: {warning}").ok();
         }
+        if self.dry_run && plan.count() > 0 {
+            let impact = catalog.impact(&plan, 20).await.map_err(Error::of)?;
+            output(|out| write!(out, "{impact}"))?;
+        }
         say(plan.summary())?;
         match self.dry_run {
             true => say("This was a dry run: nothing was changed."),

@@ -6,13 +6,14 @@ mod dev;
 mod explain;
 mod keys;
 mod serve;
+mod unused;
 
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use scopemint_catalog::CatalogAdmin;
 use scopemint_resolver::{Clock, SystemClock};
 
@@ -46,6 +47,14 @@ enum Command {
     Export(catalog::Export),
     /// Create and update scopes and clients from a file, all or nothing
     Apply(catalog::Apply),
+    /// List the scopes, clients, assignments and old secrets that nobody uses
+    Unused(unused::ListUnused),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum TextOrJson {
+    Text,
+    Json,
 }
 
 #[derive(Args)]
@@ -88,6 +97,7 @@ async fn run(command: Command) -> Result<(), Error> {
         Command::Explain(explain) => explain.run().await,
         Command::Export(export) => export.run().await,
         Command::Apply(apply) => apply.run().await,
+        Command::Unused(unused) => unused.run().await,
     }
 }
 
@@ -128,4 +138,13 @@ fn output(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<(
 
 fn say(text: impl std::fmt::Display) -> Result<(), Error> {
     output(|out| writeln!(out, "{text}"))
+}
+
+fn warn(text: impl std::fmt::Display) {
+    tell(format_args!("warning: {text}"));
+}
+
+/// Writes a line to standard error, whose reader may be gone.
+fn tell(text: impl std::fmt::Display) {
+    writeln!(std::io::stderr(), "{text}").ok();
 }

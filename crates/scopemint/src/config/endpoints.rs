@@ -192,6 +192,8 @@ impl Config {
         let ephemeral = self.keys.ephemeral_clients.as_ref();
         settings.ephemeral_refresh_grace = ephemeral.and_then(|table| table.refresh_grace);
         settings.log_issued_tokens = self.keys.log.issued_tokens;
+        settings.has_people = !self.keys.management.people.is_empty();
+        settings.console_origin = self.console_origin(faults);
         settings.body_timeout = self.request_timeout();
         settings.assertions = self.keys.client_assertions.clone();
         settings

@@ -20,6 +20,7 @@ pub(crate) struct Keys {
     pub(crate) cache: Cache,
     pub(crate) limits: Limits,
     pub(crate) audit: Audit,
+    pub(crate) usage: Usage,
     pub(crate) log: Log,
     pub(crate) tokens: Tokens,
     pub(crate) resolution: Resolution,
@@ -65,6 +66,8 @@ table!(Limits { anonymous_per_second: Option<u32> = None });
 
 table!(Management {
     listen: String = "127.0.0.1:8081".into(),
+    url: Option<String> = None,
+    people: Vec<super::people::PeopleKeys> = Vec::new(),
     tls: Option<Tls> = None,
 });
 
@@ -87,6 +90,10 @@ table!(Cache {
 
 table!(Audit {
     retention: u32 = 365 * 86_400
+});
+
+table!(Usage {
+    record: bool = true
 });
 
 table!(Log {

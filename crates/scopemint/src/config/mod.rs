@@ -5,6 +5,7 @@ mod endpoints;
 mod environment;
 pub(crate) mod keys;
 mod limits;
+mod people;
 mod policy;
 mod sign_in;
 mod trusted_issuers;

@@ -13,7 +13,7 @@ use scopemint_resolver::validation::{
     Invalid, check_api, check_definition, check_implications, quote,
 };
 use scopemint_resolver::{
-    ADMIN_SCOPE, Catalog, Definition, OFFLINE_ACCESS, READ_SCOPE, Resolver, Settings, audience_key,
+    Catalog, Definition, OFFLINE_ACCESS, Resolver, Settings, audience_key, is_management_scope,
     parse_scope,
 };
 
@@ -188,7 +188,7 @@ impl Config {
         let mut listed: Vec<&Definition> = Vec::new();
         for name in &ephemeral.scopes {
             let hint = match resolver.configured_scope(name) {
-                _ if name == ADMIN_SCOPE || name == READ_SCOPE => {
+                _ if is_management_scope(name) => {
                     "is never issued to an ephemeral client; remove it"
                 }
                 None => {

@@ -20,7 +20,7 @@ fn catalog() -> Value {
     json!({
         "apis": [{
             "audience": "api", "name": "API", "description": "An API", "access_token_ttl": 44,
-            "signing_algorithm": "ES256", "token_type": "JWT", "clients": ["c"], "require_dpop": true, "allowed_in_ephemeral_client": true,
+            "signing_algorithm": "ES256", "token_type": "JWT", "clients": ["c"], "scope_prefixes": ["p:"], "require_dpop": true, "allowed_in_ephemeral_client": true,
         }],
         "scopes": [
             {"name": "a", "audiences": ["api"], "implies": ["p:"], "expand": true, "description": "A", "claims": ["region"], "token_issuance_authorizer": "anybody",

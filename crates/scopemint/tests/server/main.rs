@@ -45,6 +45,7 @@ mod revocation;
 mod secrets;
 mod support;
 mod sweeping;
+mod teams;
 mod token_requests;
 mod upstream;
 mod webhooks;

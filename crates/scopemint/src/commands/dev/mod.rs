@@ -60,7 +60,7 @@ impl Dev {
         let server = Server::run(node, &config, listeners, clock()).await?;
 
         let mut signals = Signals::listen()?;
-        say(welcome::text(&config.keys.issuer, management, &folder)?)?;
+        say(welcome::text(&config, management, &folder)?)?;
         signals.serve_until_stopped(server, config.file()).await;
         drop(cluster);
         say("PostgreSQL has stopped. The data is kept.")

@@ -5,9 +5,18 @@ use std::net::SocketAddr;
 use scopemint_catalog::file::read_secret;
 
 use super::folder::Folder;
-use crate::Error;
+use crate::{Config, Error};
 
-pub(super) fn text(issuer: &str, management: SocketAddr, folder: &Folder) -> Result<String, Error> {
+pub(super) fn text(
+    settings: &Config,
+    management: SocketAddr,
+    folder: &Folder,
+) -> Result<String, Error> {
+    let issuer = &settings.keys.issuer;
+    let as_person = match settings.keys.management.people.is_empty() {
+        true => "",
+        false => "sign in with your account, or\n                 ",
+    };
     let secret = |name| read_secret(&folder.path(name)).map_err(Error);
     let (admin, demo) = (secret("admin.secret")?, secret("demo.secret")?);
     let config = folder.path(Folder::CONFIG);
@@ -19,7 +28,7 @@ pub(super) fn text(issuer: &str, management: SocketAddr, folder: &Folder) -> Res
   Metadata       {issuer}/.well-known/openid-configuration
   GraphQL        http://{management}/graphql
   Console        http://{management}/console
-                 sign in as admin with the secret {admin}
+                 {as_person}sign in as admin with the secret {admin}
   Configuration  {config}
 
 Get a token for the sample client:

@@ -1,0 +1,194 @@
+//! Counts the clients that a change touches, and keeps the worst hit, in bounded memory.
+
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use scopemint_resolver::{Client, ClientKind};
+
+use super::effects::{Finding, findings};
+use super::report::{ClientImpact, Effect, EffectKind, Impact, LATELY_DAYS};
+use super::view::{Change, Holder, OWN_ID};
+
+const MAX_EFFECTS_NAMED: usize = 100;
+/// Past this many findings and names, what was worked out for earlier clients is forgotten.
+const MAX_REMEMBERED: usize = 500_000;
+
+pub(super) struct Tally<'a> {
+    change: &'a Change<'a>,
+    /// By client id: the last use of each definition that may be lost.
+    last_uses: HashMap<String, Vec<(String, u64)>>,
+    lately_since: u64,
+    limit: usize,
+    known: HashMap<[Option<Holder>; 2], Arc<Outcome>>,
+    remembered: usize,
+    worst: Vec<Touched>,
+    impact: Impact,
+}
+
+/// What becomes of all clients that are alike.
+struct Outcome {
+    findings: Vec<Finding>,
+    kinds: HashSet<EffectKind>,
+    used: HashSet<String>,
+}
+
+struct Touched {
+    id: String,
+    kind: ClientKind,
+    is_hurt_lately: bool,
+    outcome: Arc<Outcome>,
+}
+
+impl<'a> Tally<'a> {
+    pub(super) fn new(
+        change: &'a Change<'a>,
+        last_uses: HashMap<String, Vec<(String, u64)>>,
+        now: u64,
+        limit: usize,
+    ) -> Self {
+        Self {
+            change,
+            last_uses,
+            lately_since: now.saturating_sub(LATELY_DAYS * 86_400),
+            limit,
+            known: HashMap::new(),
+            remembered: 0,
+            worst: Vec::new(),
+            impact: Impact::default(),
+        }
+    }
+
+    pub(super) fn add_unedited(&mut self, client: &Client) {
+        if let Some(holder) = self.change.holder(client) {
+            self.add(&client.id, [Some(holder.clone()), Some(holder)]);
+        }
+    }
+
+    /// The empty id stands for all ephemeral clients.
+    pub(super) fn add(&mut self, id: &str, holders: [Option<Holder>; 2]) {
+        let Some(kind) = holders.iter().flatten().map(|holder| holder.kind).next() else {
+            return;
+        };
+        let outcome = self.outcome(holders);
+        if outcome.findings.is_empty() {
+            return;
+        }
+        let mut uses = self.last_uses.get(id).into_iter().flatten();
+        let is_hurt_lately =
+            uses.any(|(name, at)| *at >= self.lately_since && outcome.used.contains(name));
+        let (impact, has) = (&mut self.impact, |kind| {
+            u64::from(outcome.kinds.contains(&kind))
+        });
+        impact.clients += 1;
+        impact.gaining += has(EffectKind::Gains);
+        impact.losing += has(EffectKind::Loses);
+        impact.refused += has(EffectKind::Refused);
+        impact.may_change += has(EffectKind::MayChange);
+        impact.used_lately += u64::from(is_hurt_lately);
+        self.worst.push(Touched {
+            id: id.to_owned(),
+            kind,
+            is_hurt_lately,
+            outcome,
+        });
+        if self.worst.len() > 2 * self.limit {
+            self.keep_worst();
+        }
+    }
+
+    pub(super) fn finish(mut self, usage_recorded_since: u64) -> Impact {
+        self.keep_worst();
+        let first_clients = self
+            .worst
+            .iter()
+            .map(|client| self.describe(client))
+            .collect();
+        Impact {
+            first_clients,
+            usage_recorded_since,
+            ..self.impact
+        }
+    }
+
+    fn outcome(&mut self, holders: [Option<Holder>; 2]) -> Arc<Outcome> {
+        if let Some(known) = self.known.get(&holders) {
+            return Arc::clone(known);
+        }
+        let findings = findings(self.change, &holders);
+        self.remembered += findings.len()
+            + holders
+                .iter()
+                .flatten()
+                .map(|holder| 1 + holder.listed.len())
+                .sum::<usize>();
+        if self.remembered > MAX_REMEMBERED {
+            (self.known, self.remembered) = (HashMap::new(), 0);
+        }
+        let outcome = Arc::new(Outcome {
+            kinds: findings.iter().map(|finding| finding.kind).collect(),
+            used: findings
+                .iter()
+                .filter_map(|finding| finding.used.clone())
+                .collect(),
+            findings,
+        });
+        self.known.insert(holders, Arc::clone(&outcome));
+        outcome
+    }
+
+    fn keep_worst(&mut self) {
+        let rank = |client: &Touched| {
+            (
+                !client.is_hurt_lately,
+                client.outcome.kinds.iter().min().copied(),
+            )
+        };
+        self.worst
+            .sort_by(|a, b| (rank(a), &a.id).cmp(&(rank(b), &b.id)));
+        self.worst.truncate(self.limit);
+    }
+
+    fn describe(&self, client: &Touched) -> ClientImpact {
+        let uses: HashMap<_, _> = self
+            .last_uses
+            .get(&client.id)
+            .into_iter()
+            .flatten()
+            .map(|(name, at)| (name, *at))
+            .collect();
+        let last_use = |finding: &Finding| uses.get(finding.used.as_ref()?).copied();
+        let mut findings: Vec<_> = client.outcome.findings.iter().collect();
+        findings.sort_by_key(|finding| (Reverse(last_use(finding).is_some()), finding.kind));
+        let client_id = Some(client.id.clone()).filter(|id| !id.is_empty());
+        let audience = |name: &String| match name == OWN_ID {
+            true => client_id.clone().unwrap_or("its own id".into()),
+            false => name.clone(),
+        };
+        let effect = |finding: &Finding| Effect {
+            kind: finding.kind,
+            value: finding.name.clone(),
+            is_prefix: finding.is_prefix,
+            audiences: finding.audiences.iter().map(audience).collect(),
+            last_used_at: last_use(finding),
+        };
+        ClientImpact {
+            kind: client.kind,
+            used_lately: client.is_hurt_lately,
+            effect_count: findings.len() as u64,
+            effects: findings
+                .into_iter()
+                .take(MAX_EFFECTS_NAMED)
+                .map(effect)
+                .collect(),
+            client_id,
+        }
+    }
+}
+
+impl Hash for Holder {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.listed, &self.audiences).hash(state);
+    }
+}
