@@ -53,8 +53,7 @@ pub struct Forbidden {
 }
 
 impl Forbidden {
-    /// For what no owner may do.
-    pub fn needs_admin(field: &'static str) -> Self {
+    pub(crate) fn needs_admin(field: &'static str) -> Self {
         Self::new(field, "changing this needs the scope scopemint:admin")
     }
 
@@ -75,6 +74,15 @@ impl Authority {
         match self {
             Self::Admin => &[],
             Self::Owner(prefixes) => prefixes,
+        }
+    }
+
+    /// For what no owner may do.
+    pub(crate) fn check_admin(&self, field: &'static str) -> Result<(), Forbidden> {
+        if self.is_admin() {
+            Ok(())
+        } else {
+            Err(Forbidden::needs_admin(field))
         }
     }
 

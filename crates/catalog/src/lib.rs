@@ -10,6 +10,8 @@ pub mod explain;
 pub mod file;
 #[doc(hidden)]
 pub mod impact;
+#[doc(hidden)]
+pub mod import;
 mod stored_names;
 
 pub use admin::{CatalogAdmin, Issuance, MAX_UNUSED_DAYS};

@@ -2,7 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use scopemint_resolver::validation::Invalid;
 use scopemint_resolver::{Api, Definition, Resolver, audience_key, owned_prefix};
+use scopemint_store::RetiredName;
 
 /// The database's names as an edit will leave them. It may hold only those that the edit concerns.
 #[derive(Default)]
@@ -83,6 +85,21 @@ impl StoredNames {
         resolver
             .configured_scope(name)
             .map_or_else(|| self.required.contains(name), |scope| scope.required)
+    }
+
+    /// A name is retired or defined, not both. An ordinary scope leaves the values under it retired.
+    pub(crate) fn check_retiring(&self, retired: &RetiredName) -> Result<(), Invalid> {
+        match self
+            .live
+            .get(&retired.name)
+            .is_some_and(|is_prefix| *is_prefix || !retired.is_prefix)
+        {
+            true => Err(Invalid::new(
+                "name",
+                "a scope has this name; delete one of the two",
+            )),
+            false => Ok(()),
+        }
     }
 
     pub fn api_count(&self) -> usize {

@@ -18,18 +18,19 @@ use serde_json::{Map, Value, json};
 use crate::caller::Caller;
 use crate::graphql::{Api, limits};
 use crate::rejection::{JSON, Rejection, answer_as, errors};
-use crate::{Admin, ErrorCode, body, console, graphql, people};
+use crate::{Admin, ErrorCode, body, catalog_route, console, graphql, people};
 
 const MAX_REQUEST_ERRORS: usize = 100;
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 const GRAPHQL_JSON: &str = "application/graphql-response+json";
 
-/// The `/graphql` and `/console` routes.
+/// The `/graphql`, `/catalog` and `/console` routes.
 pub struct Management {
     pub(crate) admin: Arc<Admin>,
     pub(crate) issuer: ArcSwap<Issuer>,
     api: Api,
     pub(crate) body_timeout: Duration,
+    pub(crate) catalog_turn: tokio::sync::Mutex<()>,
 }
 
 impl Management {
@@ -42,6 +43,7 @@ impl Management {
             admin,
             issuer: ArcSwap::new(issuer),
             body_timeout,
+            catalog_turn: Default::default(),
         })
     }
 
@@ -54,6 +56,7 @@ impl Management {
     pub fn configure(self: &Arc<Self>, app: &mut ServiceConfig) {
         app.app_data(Data::from(Arc::clone(self)))
             .service(resource("/graphql").to(handle))
+            .service(resource("/catalog").to(catalog_route::handle))
             .service(
                 resource("/console/session")
                     .post(people::sign_in)

@@ -3,6 +3,7 @@
 mod admin;
 mod body;
 mod caller;
+mod catalog_route;
 mod console;
 mod error;
 mod explain;
@@ -12,6 +13,7 @@ mod people;
 mod rejection;
 
 pub use admin::Admin;
+pub use catalog_route::MAX_CATALOG_BYTES;
 pub use error::{ApiError, ErrorCode};
 pub use explain::{AuthorizerExplanation, ExplainScopesInput, Explanation, ValueExplanation};
 pub use graphql::scalars::{Long, Object};

@@ -8,7 +8,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use scopemint_catalog::file::read_text;
+use scopemint_catalog::file::read_pem;
 use scopemint_tokens::digest;
 
 #[derive(Debug)]
@@ -79,7 +79,7 @@ impl Loaded {
 type Texts = [Result<String, String>; 2];
 
 fn read(files: &[PathBuf; 2]) -> (Texts, [u8; 32]) {
-    let texts = files.each_ref().map(|file| read_text(file));
+    let texts = files.each_ref().map(|file| read_pem(file));
     let digest = digest::sha256(format!("{texts:?}"));
     (texts, digest)
 }

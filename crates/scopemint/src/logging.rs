@@ -29,6 +29,8 @@ tokio::task_local! {
 pub(crate) fn start(log: &Log) {
     let subscriber = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
+        // It would report a closed standard error to standard error, and panic.
+        .log_internal_errors(false)
         .with_env_filter(filter(&log.level).unwrap_or_default())
         .event_format(Lines(log.format));
     // It fails only where a program that embeds this one has its own subscriber.

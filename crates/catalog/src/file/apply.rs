@@ -2,14 +2,27 @@
 
 use scopemint_resolver::Definition;
 use scopemint_store::{Edit, StoreError};
+use serde::{Deserialize, Serialize};
 
 use super::apply_options::{ApplyError, ApplyOptions};
 use super::compare::compare;
-use super::{CatalogFile, Plan};
+use super::{CatalogFile, Difference, Fault, Plan, ownership};
 use crate::CatalogAdmin;
 
 /// Rows in one statement.
 const BATCH: usize = 5000;
+const CLIENTS_NAMED: usize = 20;
+
+/// What a run did or would do. Its serde form is how the management API sends it.
+#[doc(hidden)]
+#[derive(Deserialize, Serialize)]
+pub struct Outcome {
+    #[serde(flatten)]
+    pub difference: Difference,
+    pub warnings: Vec<Fault>,
+    /// For [`ApplyOptions::expected_deletions`].
+    pub deletions: String,
+}
 
 impl CatalogAdmin {
     /// Returns what was changed, or would be. `progress` gets the rows written and their total.
@@ -19,18 +32,56 @@ impl CatalogAdmin {
         options: &ApplyOptions,
         progress: &mut (dyn FnMut(usize, usize) + Send),
     ) -> Result<Plan, ApplyError> {
-        if options.prune
-            && file.scopes.is_empty()
-            && file.clients.is_empty()
-            && file.apis.is_empty()
-            && file.faults.is_empty()
-        {
-            let cause = "the file is empty, and --prune would delete everything";
-            return Err(ApplyError::Faults(vec![cause.into()]));
+        let sources = file.sources();
+        self.plan_and_write(file, options, progress)
+            .await
+            .map_err(|error| match error {
+                ApplyError::Found(faults) => {
+                    ApplyError::Faults(faults.iter().map(|fault| sources.describe(fault)).collect())
+                }
+                other => other,
+            })
+    }
+
+    /// [`Self::apply`] with its difference, in which a dry run has the impact too. Past `max_listed`
+    /// changes, the difference has only their counts.
+    pub async fn apply_and_report(
+        &self,
+        file: CatalogFile,
+        options: &ApplyOptions,
+        max_listed: usize,
+        progress: &mut (dyn FnMut(usize, usize) + Send),
+    ) -> Result<Outcome, ApplyError> {
+        let plan = self.plan_and_write(file, options, progress).await?;
+        let mut difference = Difference::of(&plan, max_listed);
+        if options.dry_run && plan.count() > 0 {
+            let impact = self.impact(&plan, CLIENTS_NAMED).await;
+            difference.impact = Some(impact.map_err(|error| StoreError::Unavailable(error.0))?);
         }
+        Ok(Outcome {
+            difference,
+            deletions: plan.deletions(),
+            warnings: plan.warnings,
+        })
+    }
+
+    async fn plan_and_write(
+        &self,
+        file: CatalogFile,
+        options: &ApplyOptions,
+        progress: &mut (dyn FnMut(usize, usize) + Send),
+    ) -> Result<Plan, ApplyError> {
+        let refuse = |cause: &str| Err(ApplyError::Found(vec![Fault::general(cause)]));
+        if options.prune && file.is_empty() {
+            return refuse("the file is empty, and --prune would delete everything");
+        }
+        if options.prefixes.iter().any(String::is_empty) {
+            return refuse("--prefix is empty, and would limit nothing");
+        }
+        ownership::check_secrets(&options.authority, &file).map_err(ApplyError::Found)?;
         let mut verifiers = Vec::new();
-        for (_, entry) in &file.clients {
-            verifiers.push(match entry.credentials(&file.base) {
+        for (place, entry) in &file.clients.entries {
+            verifiers.push(match entry.credentials(file.sources.base(*place)) {
                 Ok(given) => Ok(self.hash_secrets(entry.id(), given).await?),
                 Err(fault) => Err(fault),
             });
@@ -38,10 +89,19 @@ impl CatalogAdmin {
 
         let plan = |stored| compare(&self.resolver, file, verifiers, stored, options);
         if options.dry_run {
-            return plan(self.store.snapshot().await?).map_err(ApplyError::Faults);
+            return plan(self.store.snapshot().await?).map_err(ApplyError::Found);
         }
         let mut edit = self.edit(&options.actor).await?;
-        let plan = plan(edit.snapshot().await?).map_err(ApplyError::Faults)?;
+        let plan = plan(edit.snapshot().await?).map_err(ApplyError::Found)?;
+        if options
+            .expected_deletions
+            .as_ref()
+            .is_some_and(|expected| *expected != plan.deletions())
+        {
+            return refuse(
+                "the database has changed, and --prune would now delete other things than were shown; run it again",
+            );
+        }
         write(&mut edit, &plan, progress).await?;
         edit.commit().await?;
         Ok(plan)

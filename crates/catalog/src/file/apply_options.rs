@@ -3,6 +3,9 @@
 use scopemint_store::StoreError;
 use scopemint_tokens::Busy;
 
+use super::Fault;
+use crate::Authority;
+
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ApplyOptions {
@@ -13,6 +16,13 @@ pub struct ApplyOptions {
     pub prune: bool,
     /// Store a credential of the file even if its client has since replaced it.
     pub restore_credentials: bool,
+    /// If there are any, `prune` deletes only scopes, and only those that start with one of these.
+    pub prefixes: Vec<String>,
+    #[doc(hidden)]
+    pub authority: Authority,
+    /// What a dry run gave as its deletions. If there are others by now, nothing is changed.
+    #[doc(hidden)]
+    pub expected_deletions: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -25,4 +35,8 @@ pub enum ApplyError {
     Store(#[from] StoreError),
     #[error(transparent)]
     Busy(#[from] Busy),
+    /// As `Faults`, before they are put into words.
+    #[doc(hidden)]
+    #[error("{}", .0.iter().map(Fault::to_string).collect::<Vec<_>>().join("\n"))]
+    Found(Vec<Fault>),
 }

@@ -89,13 +89,19 @@ impl ClientEntry {
             Given::Secret(ChosenSecret::Hash(hash)) => Verifier::SecretHash(hash),
             Given::Verifier(verifier) => verifier,
         };
-        let verifiers = self.credentials(base)?.map(|given| given.map(verifier));
+        let verifiers = self
+            .credentials(Some(base))?
+            .map(|given| given.map(verifier));
         self.to_client(ClientKind::Configured, verifiers, None)
     }
 
     /// What is doubtful about its secrets.
     #[doc(hidden)]
     pub fn warnings(&self, base: &Path) -> Vec<String> {
+        self.secret_warnings(Some(base))
+    }
+
+    pub(super) fn secret_warnings(&self, base: Option<&Path>) -> Vec<String> {
         let given = self.credentials(base).unwrap_or_default();
         let warning = |given: Given| match given {
             Given::Secret(secret) => secret.warning(),
@@ -104,7 +110,58 @@ impl ClientEntry {
         given.into_iter().flatten().filter_map(warning).collect()
     }
 
-    pub(super) fn credentials(&self, base: &Path) -> Result<Pair<Given>, Invalid> {
+    /// Whether it gives a secret, or a secret's hash.
+    pub(super) fn has_secret(&self) -> bool {
+        let in_secondary =
+            |table: &Secondary| table.secret.is_some() || table.secret_hash.is_some();
+        self.secret.is_some()
+            || self.secret_hash.is_some()
+            || self.secondary.as_ref().is_some_and(in_secondary)
+    }
+
+    pub(super) fn has_secondary(&self) -> bool {
+        self.secondary.is_some()
+    }
+
+    pub(super) fn lacks_secret_file(&self, base: Option<&Path>) -> bool {
+        let mut files = self
+            .secret_file
+            .iter()
+            .chain(self.secondary.iter().flat_map(|table| &table.secret_file));
+        files.any(|file| base.is_some_and(|base| !base.join(file).exists()))
+    }
+
+    pub(super) fn workload_issuers(&self) -> impl Iterator<Item = &String> {
+        let workloads = self
+            .workload
+            .iter()
+            .chain(self.secondary.iter().flat_map(|table| &table.workload));
+        workloads.map(|workload| &workload.issuer)
+    }
+
+    /// With each `secret_file` replaced by its `secret`.
+    pub(super) fn with_secrets_read(&self, base: Option<&Path>) -> Result<Self, Invalid> {
+        self.credentials(base)?;
+        let mut entry = self.clone();
+        let secondary = entry
+            .secondary
+            .as_mut()
+            .map(|table| (&mut table.secret, &mut table.secret_file));
+        for (secret, file) in secondary
+            .into_iter()
+            .chain([(&mut entry.secret, &mut entry.secret_file)])
+        {
+            if let Some(file) = file.take() {
+                *secret = Some(
+                    secret_in(base, &file).map_err(|cause| Invalid::new("secret_file", cause))?,
+                );
+            }
+        }
+        Ok(entry)
+    }
+
+    /// With no `base`, it came from another machine, and must name no file of this one.
+    pub(super) fn credentials(&self, base: Option<&Path>) -> Result<Pair<Given>, Invalid> {
         let primary = Secondary {
             secret: self.secret.clone(),
             secret_file: self.secret_file.clone(),
@@ -226,10 +283,10 @@ impl ClientEntry {
 }
 
 impl Secondary {
-    fn given(&self, base: &Path) -> Result<Option<Given>, Invalid> {
+    fn given(&self, base: Option<&Path>) -> Result<Option<Given>, Invalid> {
         let at = |key| move |cause: String| Invalid::new(key, cause);
         let clear = |clear: String| ChosenSecret::parse(clear).map(Given::Secret);
-        let from_file = |file: &PathBuf| read_secret(&base.join(file)).and_then(clear);
+        let from_file = |file: &PathBuf| secret_in(base, file).and_then(clear);
         let hashed = |hash: &String| {
             secret::import_hash(hash).map(|h| Given::Verifier(Verifier::SecretHash(h)))
         };
@@ -274,6 +331,11 @@ impl Secondary {
         }
         table
     }
+}
+
+fn secret_in(base: Option<&Path>, file: &Path) -> Result<String, String> {
+    let base = base.ok_or("the server reads no file for a caller; send the secret itself")?;
+    read_secret(&base.join(file))
 }
 
 /// A table, or JSON in a string for what TOML cannot hold, such as null.

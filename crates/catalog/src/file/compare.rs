@@ -7,10 +7,10 @@ use scopemint_resolver::{Api, Client, ClientKind, Definition, Resolver, Verifier
 use scopemint_store::{RetiredName, Snapshot};
 
 use super::apply_options::ApplyOptions;
-use super::catalog_file::describe;
 use super::client_entry::Pair;
 use super::credentials::keep_newer;
-use super::{CatalogFile, Plan};
+use super::fault::{Fault, Place};
+use super::{CatalogFile, Plan, ownership};
 use crate::checks::{
     StoredNames, adds_implication, check_api_deletion, check_database_api, check_database_client,
     check_links, check_scope, claim_audience,
@@ -25,7 +25,11 @@ pub(super) fn compare(
     verifiers: Vec<Result<Pair<Verifier>, Invalid>>,
     stored: Snapshot,
     options: &ApplyOptions,
-) -> Result<Plan, Vec<String>> {
+) -> Result<Plan, Vec<Fault>> {
+    // Whoever may read may see what a file would do. An owner is also told what would be refused.
+    let is_only_reading = options.dry_run && options.authority.owned_prefixes().is_empty();
+    let before = (!options.authority.is_admin() && !is_only_reading)
+        .then(|| ownership::names_before(&stored));
     let mut comparison = Comparison {
         resolver,
         options,
@@ -38,6 +42,16 @@ pub(super) fn compare(
     comparison.scopes(&mut file, stored.scopes);
     comparison.retired_names(&file, stored.retired);
     comparison.clients(&file, verifiers, stored.clients, &stored.former_credentials);
+    if let Some(before) = before {
+        let refused = ownership::check_plan(
+            resolver,
+            &options.authority,
+            &comparison.plan,
+            &file,
+            &before,
+        );
+        comparison.faults.splice(..0, refused);
+    }
     match comparison.faults.is_empty() {
         true => Ok(comparison.plan),
         false => Err(comparison.faults),
@@ -48,7 +62,7 @@ struct Comparison<'a> {
     resolver: &'a Resolver,
     options: &'a ApplyOptions,
     plan: Plan,
-    faults: Vec<String>,
+    faults: Vec<Fault>,
     /// As they will be afterwards.
     names: StoredNames,
     /// The scopes that `--prune` takes from their clients.
@@ -59,14 +73,14 @@ impl Comparison<'_> {
     fn apis(&mut self, file: &mut CatalogFile, stored: Vec<Api>) {
         let (kept, pruned): (Vec<_>, Vec<_>) = stored
             .into_iter()
-            .partition(|api| !self.options.prune || file.audiences.contains(&api.audience));
+            .partition(|api| !self.prunes_all() || file.apis.places.contains_key(&api.audience));
         self.plan.apis.deleted = pruned.into_iter().map(|api| api.audience).collect();
         self.names.add_apis(&kept);
         let mut stored: HashMap<_, _> = kept
             .into_iter()
             .map(|api| (api.audience.clone(), api))
             .collect();
-        for (place, api) in std::mem::take(&mut file.apis) {
+        for (place, api) in std::mem::take(&mut file.apis.entries) {
             let old = stored.remove(&api.audience);
             let mut faults = check_database_api(self.resolver, &api, old.as_ref());
             if old.is_none() {
@@ -75,7 +89,7 @@ impl Comparison<'_> {
             self.report("apis", place, &api.audience, faults);
             self.plan.apis.add(old, api);
         }
-        for unreadable in &file.audiences {
+        for unreadable in file.apis.places.keys() {
             self.names.add_api(unreadable);
         }
     }
@@ -83,34 +97,46 @@ impl Comparison<'_> {
     fn scopes(&mut self, file: &mut CatalogFile, stored: Vec<Definition>) {
         let (listed, others): (Vec<_>, Vec<_>) = stored
             .into_iter()
-            .partition(|s| file.scope_names.contains(&s.name));
-        self.names.live = file.scope_names.drain().map(|name| (name, false)).collect();
-        file.scopes
+            .partition(|s| file.scopes.places.contains_key(&s.name));
+        self.names.live = file
+            .scopes
+            .places
+            .keys()
+            .map(|name| (name.clone(), false))
+            .collect();
+        let (pruned, kept): (Vec<_>, Vec<_>) = others
+            .into_iter()
+            .partition(|scope| self.prunes_scope(&scope.name));
+        for scope in file
+            .scopes
+            .entries
             .iter()
-            .for_each(|(_, scope)| self.names.add_scope(scope));
-        match self.options.prune {
-            true => self.prune_scopes(others),
-            false => others.iter().for_each(|scope| self.names.add_scope(scope)),
+            .map(|(_, scope)| scope)
+            .chain(&kept)
+        {
+            self.names.add_scope(scope);
         }
+        self.prune_scopes(pruned);
         for audience in &self.plan.apis.deleted {
             let bound = file
                 .scopes
+                .entries
                 .iter()
                 .filter(|(_, scope)| scope.audiences.contains(audience));
             if let Err(fault) =
                 check_api_deletion(self.resolver, audience, bound.map(|(_, scope)| &scope.name))
             {
-                self.faults.push(format!(
+                self.faults.push(Fault::general(format!(
                     "--prune deletes the API {}: {}",
                     quote(audience),
                     fault.message
-                ));
+                )));
             }
         }
 
         let mut stored: HashMap<_, _> = listed.into_iter().map(|s| (s.name.clone(), s)).collect();
         let mut linking = BTreeMap::new();
-        for (place, scope) in std::mem::take(&mut file.scopes) {
+        for (place, scope) in std::mem::take(&mut file.scopes.entries) {
             let old = stored.remove(&scope.name);
             let mut faults = check_scope(self.resolver, &scope, old.as_ref(), &self.names);
             faults.extend(self.still_pruned(
@@ -169,20 +195,14 @@ impl Comparison<'_> {
         self.names
             .retired
             .extend(in_force.map(|r| (r.name, r.is_prefix)));
-        for (place, retired) in &file.retired {
+        for (place, retired) in &file.retired.entries {
             let mut faults = check_scope(
                 self.resolver,
                 &Definition::new(&retired.name),
                 None,
                 &self.names,
             );
-            let live = self.names.live.get(&retired.name);
-            if live.is_some_and(|is_prefix| *is_prefix || !retired.is_prefix) {
-                faults.push(Invalid::new(
-                    "name",
-                    "a scope has this name; delete one of the two",
-                ));
-            }
+            faults.extend(self.names.check_retiring(retired).err());
             self.report("retired_scopes", *place, &retired.name, faults);
             if self.names.retired.get(&retired.name) < Some(&retired.is_prefix) {
                 self.names
@@ -201,8 +221,8 @@ impl Comparison<'_> {
         former: &HashMap<String, Vec<Verifier>>,
     ) {
         let mut stored: HashMap<_, _> = stored.into_iter().map(|c| (c.id.clone(), c)).collect();
-        for ((place, entry), verifiers) in file.clients.iter().zip(verifiers) {
-            let (id, mut warnings) = (entry.id(), entry.warnings(&file.base));
+        for ((place, entry), verifiers) in file.clients.entries.iter().zip(verifiers) {
+            let (id, mut warnings) = (entry.id(), entry.secret_warnings(file.sources.base(*place)));
             let old = stored.remove(id);
             let client =
                 verifiers.and_then(|v| entry.to_client(ClientKind::Database, v, old.as_ref()));
@@ -227,14 +247,25 @@ impl Comparison<'_> {
                 old.as_ref().map(|old| &old.scopes),
             ));
             self.report("clients", *place, id, faults);
-            let warnings = warnings.iter().map(|w| describe("clients", *place, id, w));
+            let warnings = warnings
+                .into_iter()
+                .map(|w| Fault::of_entry("clients", *place, id, w));
             self.plan.warnings.extend(warnings);
             self.plan.clients.add(old, client);
         }
-        if self.options.prune {
+        if self.prunes_all() {
             self.plan.clients.deleted = stored.into_keys().collect();
             self.plan.clients.deleted.sort();
         }
+    }
+
+    fn prunes_all(&self) -> bool {
+        self.options.prune && self.options.prefixes.is_empty()
+    }
+
+    fn prunes_scope(&self, name: &str) -> bool {
+        let mut prefixes = self.options.prefixes.iter();
+        self.prunes_all() || (self.options.prune && prefixes.any(|prefix| name.starts_with(prefix)))
     }
 
     fn is_under_prefix(&self, name: &str) -> bool {
@@ -246,8 +277,10 @@ impl Comparison<'_> {
             })
     }
 
-    fn report(&mut self, table: &str, place: usize, name: &str, faults: Vec<Invalid>) {
-        let faults = faults.iter().map(|f| describe(table, place, name, f));
+    fn report(&mut self, table: &str, place: Place, name: &str, faults: Vec<Invalid>) {
+        let faults = faults
+            .into_iter()
+            .map(|f| Fault::invalid(table, place, name, f));
         self.faults.extend(faults);
     }
 }

@@ -13,6 +13,21 @@ use super::ClientEntry;
 pub enum Format {
     Toml,
     Json,
+    Yaml,
+}
+
+/// A longer list is written one item a line.
+const MAX_INLINE_LIST_BYTES: usize = 60;
+
+/// Leaves the scopes and retired names that start with one of `prefixes`, if any is given.
+#[doc(hidden)]
+pub fn keep_prefixes(snapshot: &mut Snapshot, prefixes: &[String]) {
+    if !prefixes.is_empty() {
+        let is_kept = |name: &str| prefixes.iter().any(|prefix| name.starts_with(prefix));
+        snapshot.scopes.retain(|scope| is_kept(&scope.name));
+        snapshot.retired.retain(|retired| is_kept(&retired.name));
+        (snapshot.apis, snapshot.clients) = Default::default();
+    }
 }
 
 /// Writes entries in byte order of their keys, each with its key first and without the fields that
@@ -33,19 +48,16 @@ pub fn export(
         .map(|c| members("client_id", &ClientEntry::of(c, with_hashes)));
     let retired = snapshot.retired.iter().map(|name| members("name", name));
     let apis = snapshot.apis.iter().map(|api| members("audience", api));
-    if format == Format::Toml {
+    if format != Format::Json {
         let tables = apis
             .map(|m| ("apis", m))
             .chain(scopes.map(|m| ("scopes", m)))
             .chain(retired.map(|m| ("retired_scopes", m)))
             .chain(clients.map(|m| ("clients", m)));
-        for (place, (name, members)) in tables.enumerate() {
-            writeln!(out, "{}[[{name}]]", if place == 0 { "" } else { "\n" })?;
-            for (key, value) in members {
-                writeln!(out, "{key} = {}", to_toml(&key, value))?;
-            }
-        }
-        return Ok(());
+        return match format {
+            Format::Yaml => write_yaml(tables, out),
+            _ => write_toml(tables, out),
+        };
     }
     write!(out, "{{\n  ")?;
     if !snapshot.apis.is_empty() {
@@ -81,15 +93,83 @@ pub(super) fn members(key: &str, entry: &impl Serialize) -> Vec<(String, Value)>
     members
 }
 
-fn write_json(
-    entries: impl Iterator<Item = Vec<(String, Value)>>,
+type Members = Vec<(String, Value)>;
+
+fn long_list(value: &Value) -> Option<&Vec<Value>> {
+    value
+        .as_array()
+        .filter(|items| items.len() > 1 && value.to_string().len() > MAX_INLINE_LIST_BYTES)
+}
+
+fn write_toml<'a>(
+    entries: impl Iterator<Item = (&'a str, Members)>,
     out: &mut impl Write,
 ) -> io::Result<()> {
+    for (place, (name, members)) in entries.enumerate() {
+        writeln!(out, "{}[[{name}]]", if place == 0 { "" } else { "\n" })?;
+        for (key, value) in members {
+            let Some(items) = long_list(&value) else {
+                writeln!(out, "{key} = {}", to_toml(&key, value))?;
+                continue;
+            };
+            writeln!(out, "{key} = [")?;
+            items
+                .iter()
+                .try_for_each(|item| writeln!(out, "  {},", to_toml(&key, item.clone())))?;
+            writeln!(out, "]")?;
+        }
+    }
+    Ok(())
+}
+
+/// Values are written as JSON, which is YAML too and leaves no word open to another reading.
+fn write_yaml<'a>(
+    entries: impl Iterator<Item = (&'a str, Members)>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let mut table = "";
+    for (name, members) in entries {
+        if std::mem::replace(&mut table, name) != name {
+            writeln!(out, "{name}:")?;
+        }
+        for (place, (key, value)) in members.iter().enumerate() {
+            write!(out, "  {} {key}:", if place == 0 { '-' } else { ' ' })?;
+            match long_list(value) {
+                Some(items) => items
+                    .iter()
+                    .try_for_each(|item| write!(out, "\n      - {}", to_yaml(item)))?,
+                None => write!(out, " {}", to_yaml(value))?,
+            }
+            writeln!(out)?;
+        }
+    }
+    Ok(())
+}
+
+/// YAML has more characters that must be escaped than JSON has.
+fn to_yaml(value: &Value) -> String {
+    let escaped = |c: char| match c {
+        '\u{7f}'..='\u{9f}' | '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}' => {
+            format!("\\u{:04x}", u32::from(c))
+        }
+        _ => c.into(),
+    };
+    value.to_string().chars().map(escaped).collect()
+}
+
+fn write_json(entries: impl Iterator<Item = Members>, out: &mut impl Write) -> io::Result<()> {
     let mut separator = "";
     for members in entries {
         let lines: Vec<_> = members
             .iter()
-            .map(|(key, value)| format!("      \"{key}\": {value}"))
+            .map(|(key, value)| match long_list(value) {
+                Some(items) => {
+                    let items: Vec<_> =
+                        items.iter().map(|item| format!("        {item}")).collect();
+                    format!("      \"{key}\": [\n{}\n      ]", items.join(",\n"))
+                }
+                None => format!("      \"{key}\": {value}"),
+            })
             .collect();
         write!(out, "{separator}\n    {{\n{}\n    }}", lines.join(",\n"))?;
         separator = ",";

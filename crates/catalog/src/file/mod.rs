@@ -1,4 +1,4 @@
-//! Scopes and clients as TOML or JSON: the configuration's tables, `export` and `apply`.
+//! Scopes, APIs and clients as TOML, JSON or YAML: the configuration's tables, `export` and `apply`.
 
 mod apply;
 mod apply_options;
@@ -6,13 +6,29 @@ mod catalog_file;
 mod client_entry;
 mod compare;
 mod credentials;
+mod difference;
+mod duration;
 mod export;
+mod fault;
+mod lenient;
+mod lines;
+mod ownership;
 mod plan;
+mod sources;
+mod syntax;
 mod text;
+mod validate;
 
+pub use self::apply::Outcome;
 pub use self::apply_options::{ApplyError, ApplyOptions};
-pub use self::catalog_file::CatalogFile;
+pub use self::catalog_file::{CatalogFile, Sources};
 pub use self::client_entry::ClientEntry;
-pub use self::export::{Format, export};
+pub use self::difference::Difference;
+pub use self::duration::parse_seconds;
+pub use self::export::{Format, export, keep_prefixes};
+pub use self::fault::Fault;
+pub use self::lenient::deserialize;
 pub use self::plan::{Changes, Plan};
-pub use self::text::{deserialize, parse_document, read_secret, read_text, toml_to_json};
+pub use self::sources::{Source, read_sources};
+pub use self::syntax::{parse_document, toml_to_json};
+pub use self::text::{read_pem, read_secret, read_text};

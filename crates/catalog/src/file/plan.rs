@@ -5,10 +5,9 @@ use std::fmt;
 
 use scopemint_resolver::{Api, Client, Definition};
 use scopemint_store::RetiredName;
-use serde_json::Value;
+use scopemint_tokens::{base64url, digest};
 
-use super::ClientEntry;
-use super::export::members;
+use super::{Difference, Fault};
 
 /// What `apply` does, or would do. `Display` lists every change, and shows no secret or hash.
 #[derive(Debug, Default)]
@@ -23,7 +22,7 @@ pub struct Plan {
     pub(super) retiring: HashSet<String>,
     /// What the operator should know, each naming its entry.
     #[doc(hidden)]
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Fault>,
 }
 
 #[derive(Debug)]
@@ -63,34 +62,10 @@ impl<T: PartialEq> Changes<T> {
         }
     }
 
-    fn summary(&self) -> String {
-        let (created, updated, deleted) =
-            (self.created.len(), self.updated.len(), self.deleted.len());
-        format!(
-            "{created} created, {updated} updated, {deleted} deleted, {} unchanged",
-            self.unchanged
-        )
-    }
-
-    fn list(
-        &self,
-        f: &mut fmt::Formatter<'_>,
-        kind: &str,
-        key: fn(&T) -> &str,
-        differences: fn(&T, &T) -> Vec<String>,
-    ) -> fmt::Result {
-        for new in &self.created {
-            writeln!(f, "+ {kind} {}", key(new))?;
-        }
-        for (old, new) in &self.updated {
-            writeln!(f, "~ {kind} {}", key(new))?;
-            differences(old, new)
-                .iter()
-                .try_for_each(|line| writeln!(f, "    {line}"))?;
-        }
-        self.deleted
-            .iter()
-            .try_for_each(|key| writeln!(f, "- {kind} {key}"))
+    /// Each entry that is created or updated, after what it was.
+    pub(crate) fn written(&self) -> impl Iterator<Item = (Option<&T>, &T)> + Clone {
+        let created = self.created.iter().map(|new| (None, new));
+        created.chain(self.updated.iter().map(|(old, new)| (Some(old), new)))
     }
 }
 
@@ -99,66 +74,27 @@ impl Plan {
         self.scopes.count() + self.apis.count() + self.clients.count() + self.retired.len()
     }
 
+    /// A digest of all that it deletes.
+    pub(super) fn deletions(&self) -> String {
+        let lists = [
+            &self.apis.deleted,
+            &self.scopes.deleted,
+            &self.clients.deleted,
+        ];
+        base64url::encode(digest::sha256(lists.map(|keys| keys.join("\n")).join("\0")))
+    }
+
     /// One line for scopes and one for clients, after one for APIs if any is involved.
     pub fn summary(&self) -> String {
-        let has_apis = self.apis.count() + self.apis.unchanged > 0;
-        let apis = has_apis.then(|| format!("apis: {}\n", self.apis.summary()));
-        format!(
-            "{}scopes: {}\nclients: {}",
-            apis.unwrap_or_default(),
-            self.scopes.summary(),
-            self.clients.summary()
-        )
+        Difference::of(self, 0).summary.to_string()
     }
 }
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.apis.list(
-            f,
-            "api",
-            |api| &api.audience,
-            |old, new| differences(&members("audience", old), &members("audience", new)),
-        )?;
-        self.scopes.list(
-            f,
-            "scope",
-            |scope| &scope.name,
-            |old, new| differences(&members("name", old), &members("name", new)),
-        )?;
-        let deleted = self.scopes.deleted.iter();
-        let retiring = deleted.filter(|name| self.retiring.contains(*name));
-        for name in retiring.chain(self.retired.iter().map(|retired| &retired.name)) {
-            writeln!(f, "+ retired name {name}")?;
-        }
-        self.clients.list(
-            f,
-            "client",
-            |client| &client.id,
-            |old, new| {
-                let shown =
-                    |client: &Client| members("client_id", &ClientEntry::of(client.clone(), false));
-                let mut lines = differences(&shown(old), &shown(new));
-                lines.extend(
-                    (old.credentials != new.credentials).then(|| "credentials: changed".into()),
-                );
-                lines
-            },
-        )
+        Difference::of(self, usize::MAX)
+            .changes
+            .iter()
+            .try_for_each(|change| write!(f, "{change}"))
     }
-}
-
-fn differences(old: &[(String, Value)], new: &[(String, Value)]) -> Vec<String> {
-    let mut keys: Vec<_> = old.iter().chain(new).map(|(key, _)| key).collect();
-    keys.sort();
-    keys.dedup();
-    let show = |members: &[(String, Value)], key: &String| {
-        let member = members.iter().find(|(name, _)| name == key);
-        member.map_or("(default)".into(), |(_, value)| value.to_string())
-    };
-    let line = |key: &String| {
-        let (before, after) = (show(old, key), show(new, key));
-        (before != after).then(|| format!("{key}: {before} -> {after}"))
-    };
-    keys.into_iter().filter_map(line).collect()
 }

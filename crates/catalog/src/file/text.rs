@@ -3,21 +3,29 @@
 use std::io::Read;
 use std::path::Path;
 
-use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
-
-const MAX_FILE_BYTES: u64 = 512 << 20;
+pub(super) const MAX_FILE_BYTES: u64 = 512 << 20;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
 pub fn read_text(path: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    let file = std::fs::File::open(path);
-    file.and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(format!("{} is larger than 512 MiB", path.display()));
-    }
-    decode(bytes).map_err(|cause| format!("{}: {cause}", path.display()))
+    decode(read_bytes(path)?).map_err(|cause| format!("{}: {cause}", path.display()))
+}
+
+/// [`read_text`] for a key or a certificate. Their other forms are refused by name.
+#[doc(hidden)]
+pub fn read_pem(path: &Path) -> Result<String, String> {
+    let bytes = read_bytes(path)?;
+    let text = match other_key_form(&bytes) {
+        Some(cause) => Err(cause.to_owned()),
+        None => decode(bytes),
+    };
+    let is_jwk = |text: &String| text.trim_start().starts_with('{') && text.contains("\"kty\"");
+    let text = text.and_then(|text| match is_jwk(&text) {
+        true => {
+            Err("it is a JWK, and PEM is needed; export the private key as PKCS #8 PEM".to_owned())
+        }
+        false => Ok(text),
+    });
+    text.map_err(|cause| format!("{}: {cause}", path.display()))
 }
 
 /// A file's text less its line end.
@@ -28,65 +36,39 @@ pub fn read_secret(path: &Path) -> Result<String, String> {
     }
 }
 
-/// JSON if it starts with a brace, which TOML never does.
-pub fn parse_document(text: &str) -> Result<Map<String, Value>, String> {
-    if text.trim_start().starts_with('{') {
-        return serde_json::from_str(text)
-            .map_err(|error| format!("it is not valid JSON: {error}"));
+fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
+    let unreadable = |error| format!("cannot read {}: {error}", path.display());
+    let (file, mut bytes) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
+    // A pipe has no size, and is read up to the limit.
+    let size = file.metadata().map_err(unreadable)?.len();
+    if size <= MAX_FILE_BYTES {
+        file.take(MAX_FILE_BYTES + 1)
+            .read_to_end(&mut bytes)
+            .map_err(unreadable)?;
     }
-    match text.parse::<toml::Table>() {
-        Ok(table) => Ok(table
-            .into_iter()
-            .map(|(key, v)| (key, toml_to_json(v)))
-            .collect()),
-        Err(error) => {
-            let before = text
-                .get(..error.span().map_or(0, |span| span.start))
-                .unwrap_or("");
-            let line = before.matches('\n').count() + 1;
-            let column = before.rsplit('\n').next().unwrap_or("").chars().count() + 1;
-            Err(format!(
-                "line {line}, column {column} is not valid TOML: {}",
-                error.message()
-            ))
-        }
+    match size.max(bytes.len() as u64) > MAX_FILE_BYTES {
+        true => Err(format!("{} is larger than 512 MiB", path.display())),
+        false => Ok(bytes),
     }
 }
 
-/// On failure: the dotted path of the key at fault, and the cause.
-pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, (String, String)> {
-    serde_path_to_error::deserialize(value).map_err(|error| {
-        let (path, cause) = (error.path().to_string(), error.inner().to_string());
-        let cause = match cause.rsplit_once(", expected ") {
-            Some((_, expected)) if cause.starts_with("invalid") => format!("expected {expected}"),
-            _ => cause,
-        };
-        let cause = cause
-            .replace("unknown field", "unknown key")
-            .replace("missing field", "add the missing key")
-            .replace(
-                "expected u32",
-                "expected a whole number from 0 to 4294967295",
-            )
-            .replace("expected struct", "expected the table")
-            .replace("expected a sequence", "expected a list in [ ]");
-        (if path == "." { String::new() } else { path }, cause)
-    })
-}
-
-/// JSON has no dates, so they become their text.
-pub fn toml_to_json(value: toml::Value) -> Value {
-    match value {
-        toml::Value::String(text) => text.into(),
-        toml::Value::Integer(number) => number.into(),
-        toml::Value::Float(number) => number.into(),
-        toml::Value::Boolean(flag) => flag.into(),
-        toml::Value::Datetime(time) => time.to_string().into(),
-        toml::Value::Array(items) => items.into_iter().map(toml_to_json).collect(),
-        toml::Value::Table(table) => table
-            .into_iter()
-            .map(|(k, v)| (k, toml_to_json(v)))
-            .collect(),
+/// DER is a SEQUENCE that starts with a version or with another SEQUENCE. PKCS #12 has version 3.
+fn other_key_form(bytes: &[u8]) -> Option<&'static str> {
+    let contents = match bytes {
+        [0x30, ..=0x80, rest @ ..]
+        | [0x30, 0x81, _, rest @ ..]
+        | [0x30, 0x82, _, _, rest @ ..]
+        | [0x30, 0x83, _, _, _, rest @ ..] => rest,
+        _ => return None,
+    };
+    match contents {
+        [2, 1, 3, ..] => Some(
+            "it is PKCS #12, and PEM is needed; convert it with `openssl pkcs12 -nodes -in FILE`",
+        ),
+        [2, 1, ..] | [0x30, ..] if str::from_utf8(bytes).is_err() => Some(
+            "it is DER, and PEM is needed; convert a key with `openssl pkey -inform DER -in FILE`, and a certificate with `openssl x509 -inform DER -in FILE`",
+        ),
+        _ => None,
     }
 }
 
@@ -104,8 +86,13 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
             format!("line {line} is not UTF-8; save the file as UTF-8 or UTF-16")
         })?,
     };
-    let text = text.trim_start_matches('\u{feff}');
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(match text.starts_with('\u{feff}') || text.contains('\r') {
+        true => text
+            .trim_start_matches('\u{feff}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n"),
+        false => text,
+    })
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {

@@ -77,12 +77,7 @@ impl CatalogAdmin {
 
     /// The scopes and retired names that the plan's scopes lie under, imply, or may be implied by.
     async fn scopes_around(&self, plan: &Plan) -> Result<Vec<Definition>, Unavailable> {
-        let written = || {
-            plan.scopes
-                .created
-                .iter()
-                .chain(plan.scopes.updated.iter().map(|(_, new)| new))
-        };
+        let written = || plan.scopes.written().map(|(_, new)| new);
         let names = written()
             .map(|scope| &scope.name)
             .chain(&plan.scopes.deleted);
@@ -118,15 +113,9 @@ fn edited_clients<'a>(
         .iter()
         .filter(|old| deleted.contains(&old.id))
         .map(|old| (&*old.id, [Some(old), None]));
-    let created = plan
+    let written = plan
         .clients
-        .created
-        .iter()
-        .map(|new| (&*new.id, [None, Some(new)]));
-    let updated = plan
-        .clients
-        .updated
-        .iter()
-        .map(|(old, new)| (&*old.id, [Some(old), Some(new)]));
-    deleted.chain(created).chain(updated).collect()
+        .written()
+        .map(|(old, new)| (&*new.id, [old, Some(new)]));
+    deleted.chain(written).collect()
 }

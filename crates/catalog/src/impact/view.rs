@@ -77,11 +77,7 @@ impl<'a> Change<'a> {
     ) -> Self {
         let before = View::new(resolver, scopes.iter(), apis.iter());
         let mut changed: BTreeSet<&str> = plan.scopes.deleted.iter().map(String::as_str).collect();
-        let written = plan
-            .scopes
-            .created
-            .iter()
-            .chain(plan.scopes.updated.iter().map(|(_, new)| new));
+        let written = plan.scopes.written().map(|(_, new)| new);
         let kept = scopes
             .iter()
             .filter(|scope| scope.is_retired() || !changed.contains(&*scope.name));
@@ -89,9 +85,7 @@ impl<'a> Change<'a> {
         let apis = apis
             .iter()
             .filter(|api| !deleted_apis.contains(&api.audience));
-        let apis = apis
-            .chain(&plan.apis.created)
-            .chain(plan.apis.updated.iter().map(|(_, new)| new));
+        let apis = apis.chain(plan.apis.written().map(|(_, new)| new));
         let mut after = View::new(resolver, kept.chain(written.clone()), apis);
 
         changed.extend(written.map(|scope| &*scope.name));

@@ -3,6 +3,7 @@
 use async_graphql::{Enum, InputObject, MaybeUndefined, SimpleObject};
 use scopemint_resolver::{Client, ExhaustiveGrantType, GrantType};
 
+use super::curity::{self, CurityCapabilities, CurityCode, CurityProofKey};
 use super::fields::{set, set_or};
 use crate::{ApiError, Long};
 
@@ -13,13 +14,15 @@ pub(super) struct CapabilitiesInput {
     /// Get tokens for itself.
     client_credentials: Option<ClientCredentialsCapability>,
     /// Get tokens for users.
-    code: Option<CodeCapability>,
+    code: Option<CodeInput>,
     /// Call the introspection endpoint.
     introspection: Option<IntrospectionCapability>,
     /// Get tokens for users whom a trusted issuer names.
     jwt_bearer: Option<JwtBearerCapability>,
     /// Exchange access tokens.
     token_exchange: Option<TokenExchangeCapability>,
+    #[graphql(flatten)]
+    curity: CurityCapabilities,
 }
 
 /// What a client may do: those that are not null.
@@ -39,7 +42,7 @@ pub(super) struct Capabilities {
 }
 
 macro_rules! capability {
-    ($object:ident, $input:literal, $name:ident, $doc:literal $(, { $($more:tt)* })?) => {
+    ($object:ident, $input:literal, $name:ident, $doc:literal) => {
         #[doc = $doc]
         #[derive(Clone, Copy, Default, PartialEq, Eq, Enum)]
         enum $name {
@@ -54,7 +57,6 @@ macro_rules! capability {
         struct $object {
             /// Which capability this is.
             r#type: $name,
-            $($($more)*)?
         }
     };
 }
@@ -64,17 +66,6 @@ capability!(
     "ClientCredentialsInput",
     ClientCredentials,
     "The client credentials grant."
-);
-
-capability!(
-    CodeCapability,
-    "CodeInput",
-    Code,
-    "The authorization code grant.",
-    {
-        /// Default: PKCE is required.
-        proof_key: Option<ProofKey>,
-    }
 );
 
 capability!(
@@ -98,12 +89,51 @@ capability!(
     "Token exchange (RFC 8693)."
 );
 
+/// The authorization code grant.
+#[derive(Clone, Copy, PartialEq, Eq, Enum)]
+enum Code {
+    /// Its only value.
+    Code,
+}
+
+/// The authorization code grant.
+#[derive(SimpleObject)]
+#[graphql(rename_fields = "snake_case")]
+struct CodeCapability {
+    /// Which capability this is.
+    r#type: Code,
+    /// Whether it needs PKCE.
+    proof_key: Option<ProofKey>,
+}
+
+/// The authorization code grant.
+#[derive(InputObject)]
+#[graphql(rename_fields = "snake_case")]
+struct CodeInput {
+    /// Which capability this is.
+    r#type: Code,
+    /// Default: PKCE is required.
+    proof_key: Option<ProofKeyInput>,
+    #[graphql(flatten)]
+    curity: CurityCode,
+}
+
 /// PKCE (RFC 7636).
-#[derive(InputObject, SimpleObject)]
-#[graphql(input_name = "ProofKeyInput", rename_fields = "snake_case")]
+#[derive(SimpleObject)]
+#[graphql(rename_fields = "snake_case")]
 struct ProofKey {
-    /// Only a client with a credential can have false. A challenge that it sends still binds.
+    /// Whether each authorization request needs a challenge.
     require_proof_key: bool,
+}
+
+/// PKCE (RFC 7636).
+#[derive(InputObject)]
+#[graphql(rename_fields = "snake_case")]
+struct ProofKeyInput {
+    /// Only a client with a credential can have false. A challenge that it sends still binds. Default true.
+    require_proof_key: Option<bool>,
+    #[graphql(flatten)]
+    curity: CurityProofKey,
 }
 
 /// A client's own refresh token settings. Lifetimes are seconds. An omitted field is kept.
@@ -166,7 +196,7 @@ pub(super) fn set_grant_types(
         }
         MaybeUndefined::Undefined => {}
     }
-    let has = capabilities.map_or_else(|| Capabilities::of(client), Capabilities::from);
+    let has = capabilities.map_or_else(|| Ok(Capabilities::of(client)), Capabilities::try_from)?;
     let refreshes = !keeps_refresh_off && client.refresh_token_ttl != Some(0);
     let is_on = |grant_type: &GrantType| match grant_type.exhaustive() {
         ExhaustiveGrantType::ClientCredentials => has.client_credentials.is_some(),
@@ -190,11 +220,11 @@ impl Capabilities {
                 .then(Default::default),
             code: client
                 .may_use(GrantType::AuthorizationCode)
-                .then(|| CodeCapability {
+                .then_some(CodeCapability {
                     proof_key: Some(ProofKey {
                         require_proof_key: client.require_pkce,
                     }),
-                    ..CodeCapability::default()
+                    r#type: Code::Code,
                 }),
             introspection: client.introspection.then(Default::default),
             jwt_bearer: client.may_use(GrantType::JwtBearer).then(Default::default),
@@ -205,15 +235,30 @@ impl Capabilities {
     }
 }
 
-impl From<CapabilitiesInput> for Capabilities {
-    fn from(input: CapabilitiesInput) -> Self {
-        Self {
+impl TryFrom<CapabilitiesInput> for Capabilities {
+    type Error = ApiError;
+
+    fn try_from(input: CapabilitiesInput) -> Result<Self, ApiError> {
+        let code = input.code.as_ref();
+        let proof_key = code.and_then(|code| code.proof_key.as_ref());
+        curity::check_capabilities(
+            &input.curity,
+            code.map(|code| &code.curity),
+            proof_key.map(|key| &key.curity),
+        )?;
+        let require_proof_key = proof_key
+            .and_then(|key| key.require_proof_key)
+            .unwrap_or(true);
+        Ok(Self {
+            code: code.map(|code| CodeCapability {
+                r#type: code.r#type,
+                proof_key: Some(ProofKey { require_proof_key }),
+            }),
             client_credentials: input.client_credentials,
-            code: input.code,
             introspection: input.introspection,
             jwt_bearer: input.jwt_bearer,
             token_exchange: input.token_exchange,
-        }
+        })
     }
 }
 

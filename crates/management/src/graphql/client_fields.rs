@@ -6,6 +6,7 @@ use scopemint_resolver::{Client, ClientStatus};
 
 use super::capabilities::{CapabilitiesInput, RefreshTokenInput, set_grant_types};
 use super::credentials::ClientAuthenticationInput;
+use super::curity::CurityFields;
 use super::fields::{PlainClientInput, set_or};
 use crate::error::bad_input;
 use crate::{ApiError, Object};
@@ -20,6 +21,8 @@ pub(super) struct DatabaseClientCreateFields {
     pub(super) capabilities: CapabilitiesInput,
     #[graphql(flatten)]
     pub(super) shared: SharedFields,
+    #[graphql(flatten)]
+    pub(super) curity: CurityFields,
 }
 
 /// Changes to a client. An omitted field is kept, null resets it, and a list is replaced.
@@ -39,7 +42,7 @@ pub(super) struct DatabaseClientUpdateFields {
 #[derive(InputObject)]
 #[graphql(rename_fields = "snake_case")]
 pub(super) struct SharedFields {
-    /// Shown on the consent page. Default: its id.
+    /// Shown on the consent page. Default, or if it is empty: its id.
     name: MaybeUndefined<String>,
     /// Default ACTIVE.
     status: MaybeUndefined<DatabaseClientStatus>,
@@ -60,7 +63,14 @@ impl SharedFields {
         capabilities: Option<CapabilitiesInput>,
         client: &mut Client,
     ) -> Result<(), ApiError> {
-        set_or(&mut client.name, self.name, client.id.clone());
+        let name = self.name.map_value(|name| {
+            if name.is_empty() {
+                client.id.clone()
+            } else {
+                name
+            }
+        });
+        set_or(&mut client.name, name, client.id.clone());
         set_or(
             &mut client.status,
             self.status.map_value(Into::into),

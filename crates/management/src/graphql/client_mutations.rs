@@ -119,6 +119,7 @@ impl ClientMutations {
             fields
                 .shared
                 .apply(Some(fields.capabilities), &mut client)?;
+            fields.curity.check(&client)?;
             credentials.apply(&mut client.credentials)?;
             let client = save(admin, admin.edit(actor).await?, client, None).await?;
             Ok(CreateDatabaseClientPayload {

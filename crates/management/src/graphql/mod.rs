@@ -11,6 +11,7 @@ mod clients;
 mod configuration;
 mod context;
 mod credentials;
+mod curity;
 mod fields;
 mod grants;
 mod impact;

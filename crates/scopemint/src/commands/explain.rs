@@ -24,8 +24,8 @@ pub(super) struct Explain {
     /// Try a grant of the user with these claims, such as '{"sub":"u1","acr":"mfa"}'
     #[arg(long, value_name = "JSON", value_parser = json_object)]
     user: Option<Map<String, Value>>,
-    /// Try a refresh this long after the grant's first token
-    #[arg(long, value_name = "SECONDS")]
+    /// Try a refresh this long after the grant's first token: seconds, or such as 15m or 30d
+    #[arg(long, value_name = "DURATION", value_parser = scopemint_catalog::file::parse_seconds)]
     grant_age: Option<u32>,
     /// A resource parameter; may be repeated
     #[arg(long)]

@@ -1,10 +1,13 @@
 //! The command line.
 
-mod catalog;
+mod apply;
 mod check;
 mod dev;
 mod explain;
+mod files;
 mod keys;
+mod progress;
+mod remote;
 mod serve;
 mod unused;
 
@@ -13,7 +16,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use scopemint_catalog::CatalogAdmin;
 use scopemint_resolver::{Clock, SystemClock};
 
@@ -43,12 +46,21 @@ enum Command {
     Keys(keys::Keys),
     /// Say why each scope value is granted to a client or not
     Explain(explain::Explain),
-    /// Write the database's scopes and clients to standard output
-    Export(catalog::Export),
-    /// Create and update scopes and clients from a file, all or nothing
-    Apply(catalog::Apply),
+    /// Write the database's APIs, scopes and clients to standard output
+    Export(files::Export),
+    /// Make a catalog file from OpenAPI, Swagger or Google discovery documents
+    Import(files::Import),
+    /// Check catalog files, with no database and no configuration
+    Validate(files::Validate),
+    /// Create and update APIs, scopes and clients from files, all or nothing
+    Apply(apply::Apply),
     /// List the scopes, clients, assignments and old secrets that nobody uses
     Unused(unused::ListUnused),
+    /// Print the completions for a shell
+    Completions {
+        /// The shell that will read them
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -64,7 +76,8 @@ struct ConfigFile {
     config: PathBuf,
 }
 
-/// Runs the command line. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
+/// Runs the command line. The exit status is 0 for success, 1 for failure, 2 for wrong usage, and 3
+/// when `apply --check` finds a difference.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     // Requests are served by actix's own threads. These drive the database connections.
@@ -78,17 +91,14 @@ pub fn main() -> ExitCode {
         runtime.shutdown_background();
         outcome
     });
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    outcome.unwrap_or_else(|error| {
+        tell(format_args!("error: {error}"));
+        ExitCode::FAILURE
+    })
 }
 
-async fn run(command: Command) -> Result<(), Error> {
-    match command {
+async fn run(command: Command) -> Result<ExitCode, Error> {
+    let done = match command {
         Command::Dev(dev) => dev.run().await,
         Command::Serve(file) => serve::serve(&file.load()?).await,
         Command::Migrate(file) => check::migrate(&file.load()?).await,
@@ -96,9 +106,18 @@ async fn run(command: Command) -> Result<(), Error> {
         Command::Keys(keys) => keys.run(),
         Command::Explain(explain) => explain.run().await,
         Command::Export(export) => export.run().await,
-        Command::Apply(apply) => apply.run().await,
+        Command::Import(import) => import.run(),
+        Command::Validate(validate) => validate.run(),
+        Command::Apply(apply) => return apply.run().await,
         Command::Unused(unused) => unused.run().await,
-    }
+        Command::Completions { shell } => {
+            // It panics where it cannot write, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "scopemint", &mut script);
+            output(|out| out.write_all(&script))
+        }
+    };
+    done.map(|()| ExitCode::SUCCESS)
 }
 
 impl ConfigFile {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ipnet::IpNet;
-use scopemint_catalog::file::read_text;
+use scopemint_catalog::file::read_pem;
 use scopemint_ephemeral::{Documents, EphemeralConfig, Registrations};
 use scopemint_outbound::Trust;
 use scopemint_remote::{CachePolicy, FetchMetrics, Fetcher, Reach, RemoteKeys, SystemLookup};
@@ -31,8 +31,10 @@ impl Config {
                 }
                 parsed => parsed.map_err(|error| format!("{}: {error}", file.display())),
             };
-            let pem = read_text(&file)
-                .map_err(|cause| format!("{cause}; `scopemint keys generate` makes a key"));
+            let pem = read_pem(&file).map_err(|cause| match file.exists() {
+                true => cause,
+                false => format!("{cause}; `scopemint keys generate` makes a key"),
+            });
             let key = faults.check("tokens.signing_keys", pem.and_then(parse));
             keys.extend(key);
         }
@@ -55,7 +57,7 @@ impl Config {
     /// runs `apply`.
     pub(super) fn signing_algorithms(&self) -> Vec<&'static str> {
         let algorithm = |file| {
-            let key = SigningKey::from_pem(&read_text(&self.base().join(file)).ok()?).ok()?;
+            let key = SigningKey::from_pem(&read_pem(&self.base().join(file)).ok()?).ok()?;
             Some(key.algorithm().as_str())
         };
         let all: Option<_> = self
