@@ -1,5 +1,7 @@
 //! `/catalog`: export and apply over HTTP, for callers that hold no database password.
 
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, Weak};
 use std::time::Duration;
 
 use actix_web::http::{Method, StatusCode};
@@ -9,6 +11,7 @@ use scopemint_catalog::file::{self, ApplyError, ApplyOptions, CatalogFile, Fault
 use scopemint_resolver::Unavailable;
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text, quote};
 use serde_json::json;
+use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::caller::Caller;
 use crate::rejection::{JSON, Rejection, answer_as, json_answer};
@@ -20,6 +23,38 @@ pub const MAX_CATALOG_BYTES: usize = 64 << 20;
 const MAX_PREFIXES: usize = 256;
 /// For the body to arrive, and for the catalog before it to be done.
 const PATIENCE: Duration = Duration::from_secs(120);
+
+/// A catalog is held whole in memory. So each caller sends one at a time, and one is worked on at a time.
+#[derive(Default)]
+pub(crate) struct Turns {
+    sending: std::sync::Mutex<HashMap<String, Weak<Mutex<()>>>>,
+    working: Arc<Mutex<()>>,
+}
+
+impl Turns {
+    async fn to_send(&self, actor: &str) -> Result<OwnedMutexGuard<()>, Unavailable> {
+        let own = {
+            let mut sending = self.sending.lock().unwrap_or_else(PoisonError::into_inner);
+            sending.retain(|_, turn| turn.strong_count() > 0);
+            let own = sending
+                .get(actor)
+                .and_then(Weak::upgrade)
+                .unwrap_or_default();
+            sending.insert(actor.to_owned(), Arc::downgrade(&own));
+            own
+        };
+        Self::wait(own).await
+    }
+
+    async fn to_work(&self) -> Result<OwnedMutexGuard<()>, Unavailable> {
+        Self::wait(Arc::clone(&self.working)).await
+    }
+
+    async fn wait(turn: Arc<Mutex<()>>) -> Result<OwnedMutexGuard<()>, Unavailable> {
+        let turn = tokio::time::timeout(PATIENCE, turn.lock_owned()).await;
+        turn.map_err(|_| Unavailable("other catalogs take too long".into()))
+    }
+}
 
 struct Parameters {
     options: ApplyOptions,
@@ -60,14 +95,15 @@ async fn answer(
             "applying needs the scope scopemint:admin, or an owner's; a dry run does not",
         ));
     }
-    // Each holds the whole catalog in memory, so they take turns.
-    let turn = tokio::time::timeout(PATIENCE, server.catalog_turn.lock()).await;
-    let _turn = turn.map_err(|_| Unavailable("other catalogs take too long".into()))?;
+    let turns = &server.catalog_turns;
+    let _own_turn = turns.to_send(&caller.actor).await?;
     if is_export {
+        let _turn = turns.to_work().await?;
         return export(server, parameters).await;
     }
     (parameters.options.actor, parameters.options.authority) = (caller.actor, caller.authority);
     let body = body::json_bytes(request, payload, MAX_CATALOG_BYTES, PATIENCE).await?;
+    let _turn = turns.to_work().await?;
     apply(server, body.into(), parameters).await
 }
 

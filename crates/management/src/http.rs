@@ -30,7 +30,7 @@ pub struct Management {
     pub(crate) issuer: ArcSwap<Issuer>,
     api: Api,
     pub(crate) body_timeout: Duration,
-    pub(crate) catalog_turn: tokio::sync::Mutex<()>,
+    pub(crate) catalog_turns: catalog_route::Turns,
 }
 
 impl Management {
@@ -43,7 +43,7 @@ impl Management {
             admin,
             issuer: ArcSwap::new(issuer),
             body_timeout,
-            catalog_turn: Default::default(),
+            catalog_turns: Default::default(),
         })
     }
 

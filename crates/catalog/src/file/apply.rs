@@ -1,5 +1,7 @@
 //! `scopemint apply`: all of a file in one transaction, or nothing.
 
+use std::sync::Arc;
+
 use scopemint_resolver::Definition;
 use scopemint_store::{Edit, StoreError};
 use serde::{Deserialize, Serialize};
@@ -87,12 +89,22 @@ impl CatalogAdmin {
             });
         }
 
-        let plan = |stored| compare(&self.resolver, file, verifiers, stored, options);
+        // Off the caller's thread, which may have probes to answer.
+        let (resolver, asked) = (Arc::clone(&self.resolver), options.clone());
+        let plan = async |stored| {
+            let compared = tokio::task::spawn_blocking(move || {
+                compare(&resolver, file, verifiers, stored, &asked)
+            })
+            .await;
+            compared
+                .map_err(|error| StoreError::Unavailable(error.to_string()))?
+                .map_err(ApplyError::Found)
+        };
         if options.dry_run {
-            return plan(self.store.snapshot().await?).map_err(ApplyError::Found);
+            return plan(self.store.snapshot().await?).await;
         }
         let mut edit = self.edit(&options.actor).await?;
-        let plan = plan(edit.snapshot().await?).map_err(ApplyError::Found)?;
+        let plan = plan(edit.snapshot().await?).await?;
         if options
             .expected_deletions
             .as_ref()

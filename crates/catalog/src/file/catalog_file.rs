@@ -11,7 +11,8 @@ use scopemint_store::RetiredName;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
-use super::fault::{Fault, Place};
+use super::fault::{Fault, Place, gather};
+use super::lenient::shown_key;
 use super::{ClientEntry, Source, deserialize};
 use crate::import;
 
@@ -137,13 +138,17 @@ impl CatalogFile {
         reader.read("retired_scopes", "name", &mut self.retired);
         reader.read("apis", "audience", &mut self.apis);
         // Under `x-`, YAML can define anchors.
-        for key in document.keys().filter(|key| !key.starts_with("x-")) {
-            let cause = format!(
-                "unknown key {}; a file holds only scopes and clients, apis and retired_scopes",
-                quote(key)
-            );
-            self.faults.push(Fault::of_table(source, key, cause));
-        }
+        let unknown = document
+            .keys()
+            .filter(|key| !key.starts_with("x-"))
+            .map(|key| {
+                let cause = format!(
+                    "unknown key {}; a file holds only scopes and clients, apis and retired_scopes",
+                    quote(shown_key(key))
+                );
+                Fault::of_table(source, key, cause)
+            });
+        gather(&mut self.faults, unknown);
     }
 }
 
@@ -232,12 +237,22 @@ impl Reader<'_> {
                     if !name.is_empty() {
                         vacant.insert(place);
                     }
-                    deserialize(item).map_err(|(path, cause)| fault(cause).at(&path))
+                    match bare_key(&item).filter(|_| self.sources.0[self.source].is_yaml()) {
+                        Some(key) => {
+                            Err(fault("it has no value; give one, or remove the key".into())
+                                .at(shown_key(key)))
+                        }
+                        None => deserialize(item).map_err(|(path, cause)| fault(cause).at(&path)),
+                    }
                 }
             };
             match entry {
                 Ok(entry) => into.entries.push((place, entry)),
-                Err(fault) => self.faults.push(fault),
+                Err(fault) => {
+                    if !gather(self.faults, [fault]) {
+                        return;
+                    }
+                }
             }
         }
     }
@@ -253,4 +268,18 @@ impl Reader<'_> {
             false => format!("on line {line} of {}", source.name),
         }
     }
+}
+
+/// In YAML, an unset template variable or a `#` leaves a key with no value. Taken as absent, that would
+/// unbind a scope or make a client public.
+fn bare_key(entry: &Value) -> Option<&str> {
+    let fields = entry.as_object()?.iter();
+    fields
+        .filter(|(key, _)| !["properties", "jwks"].contains(&key.as_str()))
+        .find_map(|(key, value)| {
+            value
+                .is_null()
+                .then_some(key.as_str())
+                .or_else(|| bare_key(value))
+        })
 }

@@ -9,7 +9,7 @@ use scopemint_store::{RetiredName, Snapshot};
 use super::apply_options::ApplyOptions;
 use super::client_entry::Pair;
 use super::credentials::keep_newer;
-use super::fault::{Fault, Place};
+use super::fault::{Fault, Place, gather};
 use super::{CatalogFile, Plan, ownership};
 use crate::checks::{
     StoredNames, adds_implication, check_api_deletion, check_database_api, check_database_client,
@@ -37,6 +37,7 @@ pub(super) fn compare(
         faults: std::mem::take(&mut file.faults),
         names: StoredNames::default(),
         pruned: HashSet::new(),
+        has_faulty_links: false,
     };
     comparison.apis(&mut file, stored.apis);
     comparison.scopes(&mut file, stored.scopes);
@@ -50,7 +51,8 @@ pub(super) fn compare(
             &file,
             &before,
         );
-        comparison.faults.splice(..0, refused);
+        let others = std::mem::take(&mut comparison.faults);
+        gather(&mut comparison.faults, refused.into_iter().chain(others));
     }
     match comparison.faults.is_empty() {
         true => Ok(comparison.plan),
@@ -67,6 +69,8 @@ struct Comparison<'a> {
     names: StoredNames,
     /// The scopes that `--prune` takes from their clients.
     pruned: HashSet<String>,
+    /// Then nothing bounds the walk that checks a client's default scopes.
+    has_faulty_links: bool,
 }
 
 impl Comparison<'_> {
@@ -233,6 +237,9 @@ impl Comparison<'_> {
                     continue;
                 }
             };
+            if self.has_faulty_links {
+                client.default_scopes.clear();
+            }
             let former = former.get(id).map_or(&[][..], Vec::as_slice);
             if let Some(old) = old.as_ref().filter(|_| !self.options.restore_credentials)
                 && keep_newer(&mut client.credentials, &old.credentials, former)
@@ -278,9 +285,10 @@ impl Comparison<'_> {
     }
 
     fn report(&mut self, table: &str, place: Place, name: &str, faults: Vec<Invalid>) {
+        self.has_faulty_links |= faults.iter().any(|fault| fault.field == "implies");
         let faults = faults
             .into_iter()
             .map(|f| Fault::invalid(table, place, name, f));
-        self.faults.extend(faults);
+        gather(&mut self.faults, faults);
     }
 }

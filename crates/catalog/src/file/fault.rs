@@ -5,6 +5,20 @@ use std::fmt;
 use scopemint_resolver::validation::{Invalid, quote};
 use serde::{Deserialize, Serialize};
 
+const MAX_FAULTS: usize = 1000;
+
+/// Adds `more` up to the limit. Says whether there is room left, and so any point in looking on.
+pub(super) fn gather(faults: &mut Vec<Fault>, more: impl IntoIterator<Item = Fault>) -> bool {
+    let mut more = more.into_iter();
+    faults.extend(more.by_ref().take(MAX_FAULTS.saturating_sub(faults.len())));
+    if faults.len() == MAX_FAULTS && more.next().is_some() {
+        faults.push(Fault::general(format!(
+            "there are more faults than these {MAX_FAULTS}"
+        )));
+    }
+    faults.len() <= MAX_FAULTS
+}
+
 /// Which entry of a table, counted from 0 in its own file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Place {

@@ -36,6 +36,16 @@ const KEYS_OF_WORDS: [&str; 7] = [
 pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, (String, String)> {
     serde_path_to_error::deserialize(Lenient(value, Meaning::Plain)).map_err(|error| {
         let (path, cause) = (error.path().to_string(), error.inner().to_string());
+        let unknown = cause
+            .strip_prefix("unknown field `")
+            .and_then(|rest| rest.rsplit_once("`, expected"));
+        let (path, cause) = match unknown {
+            Some((key, _)) => (
+                path.replace(key, shown_key(key)),
+                cause.replacen(key, shown_key(key), 1),
+            ),
+            None => (path, cause),
+        };
         let is_unquoted = ["integer", "floating point", "boolean"]
             .iter()
             .any(|kind| cause.starts_with(&format!("invalid type: {kind}")));
@@ -55,6 +65,11 @@ pub fn deserialize<T: DeserializeOwned>(value: Value) -> Result<T, (String, Stri
             .replace("expected a sequence", "expected a list in [ ]");
         (if path == "." { String::new() } else { path }, cause)
     })
+}
+
+/// With no space after its colon, YAML reads `secret:abc` as one key.
+pub(super) fn shown_key(key: &str) -> &str {
+    key.find([':', '=', ' ']).map_or(key, |end| &key[..=end])
 }
 
 struct Lenient(Value, Meaning);
@@ -126,6 +141,10 @@ impl<'de> Deserializer<'de> for Lenient {
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match (&self.0, self.1) {
+            // An unset template variable must not pass for a list that limits nothing.
+            (Value::String(words), Meaning::Words) if words.trim().is_empty() => {
+                Err(Error::custom("it is blank; for an empty list, write []"))
+            }
             (Value::String(words), Meaning::Words) => {
                 Self(words.split_whitespace().collect(), Meaning::Plain).deserialize_any(visitor)
             }

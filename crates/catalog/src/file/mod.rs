@@ -10,6 +10,7 @@ mod difference;
 mod duration;
 mod export;
 mod fault;
+mod json;
 mod lenient;
 mod lines;
 mod ownership;

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use serde_json::{Map, Value};
 
+use super::json::Budget;
 use super::lines::Lines;
 use super::syntax::Syntax;
 use super::text::{MAX_FILE_BYTES, read_text};
@@ -47,9 +48,18 @@ impl Source {
     }
 
     pub(crate) fn parse(&self) -> Result<Map<String, Value>, String> {
+        let budget = if self.base.is_some() {
+            Budget::NONE
+        } else {
+            Budget::RECEIVED
+        };
         self.syntax
-            .parse(&self.text)
+            .parse(&self.text, budget)
             .map_err(|cause| self.named(cause))
+    }
+
+    pub(super) fn is_yaml(&self) -> bool {
+        self.syntax == Syntax::Yaml
     }
 
     pub(crate) fn named(&self, message: impl std::fmt::Display) -> String {

@@ -5,6 +5,8 @@ use std::path::Path;
 use serde_json::{Map, Value};
 use serde_saphyr::{Error as YamlError, Options};
 
+use super::json::{self, Budget};
+
 const MAX_YAML_DEPTH: usize = 64;
 /// What aliases may add to a document, in nodes: so many, and so many more for each byte of it.
 const ALIAS_NODES: usize = 100_000;
@@ -44,10 +46,11 @@ impl Syntax {
         }
     }
 
-    pub(crate) fn parse(self, text: &str) -> Result<Map<String, Value>, String> {
+    /// `budget` is for JSON.
+    pub(super) fn parse(self, text: &str, budget: Budget) -> Result<Map<String, Value>, String> {
         let document = match self {
             Self::Toml => from_toml(text)?,
-            Self::Json => from_json(text)?,
+            Self::Json => from_json(text, budget)?,
             Self::Yaml => from_yaml(text)?,
         };
         match document {
@@ -64,8 +67,8 @@ impl Syntax {
 /// JSON if it starts with a brace, which TOML never does.
 pub fn parse_document(text: &str) -> Result<Map<String, Value>, String> {
     match is_json(text) {
-        true => Syntax::Json.parse(text),
-        false => Syntax::Toml.parse(text),
+        true => Syntax::Json.parse(text, Budget::NONE),
+        false => Syntax::Toml.parse(text, Budget::NONE),
     }
 }
 
@@ -95,6 +98,7 @@ pub(super) fn yaml_options(text: &str) -> Options {
     serde_saphyr::options! {
         strict_booleans: true,
         leading_zero_numbers_as_strings: true,
+        reject_unsupported_tags: true,
         with_snippet: false,
         alias_limits: serde_saphyr::alias_limits! { max_total_replayed_events: added },
         budget: serde_saphyr::budget! {
@@ -141,8 +145,11 @@ fn from_toml(text: &str) -> Result<Value, String> {
     Ok(toml_to_json(table.into()))
 }
 
-fn from_json(text: &str) -> Result<Value, String> {
-    serde_json::from_str(text).map_err(|error| {
+fn from_json(text: &str, budget: Budget) -> Result<Value, String> {
+    json::parse(text, budget).map_err(|error| {
+        if error.is_data() {
+            return error.to_string();
+        }
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or("");
         let rest = line.get(error.column().saturating_sub(1)..).unwrap_or("");
         match ["//", "/*", "#"].iter().any(|start| rest.starts_with(start)) {
@@ -162,6 +169,7 @@ fn from_yaml(text: &str) -> Result<Value, String> {
             YamlError::AliasReplayLimitExceeded { .. } | YamlError::AliasReplayStackDepthExceeded { .. } | YamlError::Budget { .. } => {
                 format!("line {line}: its aliases expand to too much, or it is nested more than {MAX_YAML_DEPTH} levels deep")
             }
+            YamlError::UnsupportedTag { .. } => format!("line {line} has a tag, which is not supported; put text that starts with ! in quotes"),
             YamlError::MultipleDocuments { .. } => format!("line {line} starts a second YAML document; a file holds one"),
             _ if content.ends_with(':') && content.contains(": ") => {
                 format!("line {line} is not valid YAML: {cause}; put a name that ends with a colon in quotes")

@@ -13,7 +13,7 @@ use scopemint_resolver::{
 
 use super::CatalogFile;
 use super::client_entry::{ClientEntry, Given};
-use super::fault::{Fault, Place};
+use super::fault::{Fault, Place, gather};
 use crate::checks::{
     StoredNames, check_database_api, check_database_client, check_links, claim_audience,
 };
@@ -238,7 +238,8 @@ impl Validation {
     }
 
     fn report(&mut self, table: &str, place: Place, name: &str, faults: Vec<Invalid>) {
-        self.faults.extend(
+        gather(
+            &mut self.faults,
             faults
                 .into_iter()
                 .map(|fault| Fault::invalid(table, place, name, fault)),

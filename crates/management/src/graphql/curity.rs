@@ -52,7 +52,7 @@ only_if_empty!(CurityFields at "" {
     request_object: Option<Object>,
     /// From Curity. Only `public` is accepted.
     subject_type: Option<SubjectType>,
-    /// From Curity. Its members must be empty, but for `consent.allow_deselection`.
+    /// From Curity. Its members must be empty, but for `consent.allow_deselection`. Users can untick a scope whatever that says.
     user_authentication: Option<Object>,
     /// From Curity. True is accepted only if no redirect URI is http on loopback, where any port matches.
     validate_port_on_loopback_interfaces: Option<bool>,
@@ -71,12 +71,15 @@ only_if_empty!(CurityCode at "capabilities.code." {
     require_pushed_authorization_request: bool,
 });
 
-only_if_empty!(CurityProofKey at "capabilities.code.proof_key." {
-        disallow_challenge_method_s256: bool,
-    }
+#[derive(Default, InputObject)]
+#[graphql(rename_fields = "snake_case")]
+pub(super) struct CurityProofKey {
     /// From Curity. The method `plain` is refused whatever this says.
     disallow_challenge_method_plain: Option<bool>,
-);
+    /// From Curity. Only null or false is accepted.
+    #[graphql(name = "disallow_challenge_method_s256")]
+    disallow_challenge_method_s256: Option<bool>,
+}
 
 /// From Curity: whether each client sees another `sub` for a user.
 #[derive(Clone, Copy, PartialEq, Eq, Enum)]
@@ -130,7 +133,12 @@ pub(super) fn check_capabilities(
 ) -> Result<(), ApiError> {
     capabilities.check_empty()?;
     code.map_or(Ok(()), CurityCode::check_empty)?;
-    proof_key.map_or(Ok(()), CurityProofKey::check_empty)
+    let takes_s256 =
+        proof_key.is_none_or(|given| given.disallow_challenge_method_s256 != Some(true));
+    refuse_unless(
+        takes_s256,
+        "capabilities.code.proof_key.disallow_challenge_method_s256",
+    )
 }
 
 /// `object` with null at `pointer`, if what is there is `usual`.

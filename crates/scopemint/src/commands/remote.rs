@@ -113,7 +113,7 @@ impl Remote {
         let body = file.to_request().map_err(Failure::Faults)?;
         if body.len() > MAX_CATALOG_BYTES {
             let (size, limit) = (body.len().div_ceil(1 << 20), MAX_CATALOG_BYTES >> 20);
-            return Err(Error(format!("as JSON the catalog has {size} MiB, and the management API takes {limit}; apply it in parts, or without --url")).into());
+            return Err(Error(format!("as JSON the catalog has {size} MiB, and the management API takes {limit} MiB; apply it in parts, or without --url")).into());
         }
         let mut url = self.with_prefixes(&options.prefixes);
         let switches = [

@@ -75,7 +75,7 @@ async fn apply_shows_makes_audits_and_announces_its_changes_and_a_second_makes_n
     let (site, shop) = (&node.site, login("shop", "chosen"));
     assert_contains(
         apply(site, FILE, &["--dry-run"]).await.success(),
-        "+ scope read\n+ scope pay:\n+ client shop\n",
+        "+ scope pay:\n    is_prefix: true\n    time_to_live: 120\n+ client shop\n",
     );
     assert_eq!(node.token(&shop, "").await.status, 401);
     assert_contains(

@@ -19,9 +19,9 @@ async fn a_fault_names_the_file_the_key_and_the_mend() {
             "`access_token_ttl`",
         ),
         (
-            "[tokens]\naccess_token_ttl = '5m'",
+            "[tokens]\naccess_token_ttl = 'soon'",
             "tokens.access_token_ttl",
-            "whole number",
+            "a duration such as",
         ),
         (
             "[tokens]\naccess_token_ttl = 0",
