@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 use serde_saphyr::{Error as YamlError, Options};
 
@@ -11,7 +12,7 @@ const MAX_YAML_DEPTH: usize = 64;
 /// What aliases may add to a document, in nodes: so many, and so many more for each byte of it.
 const ALIAS_NODES: usize = 100_000;
 const ALIAS_NODES_PER_BYTE: usize = 4;
-const MAX_ALIAS_NODES: usize = 5_000_000;
+const MAX_ALIAS_NODES: usize = 1_000_000;
 const ALIAS_BYTES_PER_NODE: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -160,7 +161,12 @@ fn from_json(text: &str, budget: Budget) -> Result<Value, String> {
 }
 
 fn from_yaml(text: &str) -> Result<Value, String> {
-    serde_saphyr::from_str_with_options(text, yaml_options(text)).map_err(|error| {
+    // A first reading builds nothing, so that too many aliases are refused in little memory.
+    let within_budget = match text.contains('&') && text.contains('*') {
+        true => serde_saphyr::from_str_with_options(text, yaml_options(text)),
+        false => Ok(IgnoredAny),
+    };
+    within_budget.and_then(|_| serde_saphyr::from_str_with_options(text, yaml_options(text))).map_err(|error| {
         let line = error.location().map_or(1, |at| at.line());
         let content = text.lines().nth((line as usize).saturating_sub(1)).unwrap_or("").trim_end();
         let message = error.original_error().to_string();

@@ -7,6 +7,11 @@ pub(super) fn is_one(document: &Document) -> bool {
         || document.contains_key("discoveryVersion")
 }
 
+/// The list of all documents, which lies among them in Google's libraries.
+pub(super) fn is_directory(document: &Document) -> bool {
+    get(document, "kind") == "discovery#directoryList"
+}
+
 pub(super) fn describe(document: &Document) -> Description {
     let [base, root, path] =
         ["baseUrl", "rootUrl", "servicePath"].map(|key| text_of(get(document, key)));

@@ -50,6 +50,9 @@ pub fn import(sources: &[Source], audience: Option<&str>) -> Result<Imported, St
     let (mut gathered, mut faults) = (Gathered::default(), Vec::new());
     for source in sources {
         let added = source.parse().and_then(|document| {
+            if google::is_directory(&document) {
+                return Ok(vec!["it only lists other documents, and is skipped".into()]);
+            }
             let description =
                 describe(&document).and_then(|description| gathered.add(description, audience));
             description.map_err(|cause| source.named(cause))

@@ -78,6 +78,10 @@ async fn three_kinds_of_document_give_apis_with_bound_scopes_that_apply_and_work
         ])
     );
 
+    desk.write(
+        "index.json",
+        r#"{"kind": "discovery#directoryList", "discoveryVersion": "v1"}"#,
+    );
     let (node, toml) = (
         Node::start("").await,
         desk.run(&["import", "."]).await.success(),
