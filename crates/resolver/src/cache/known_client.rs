@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use arc_swap::ArcSwapOption;
 
@@ -14,6 +15,9 @@ pub struct KnownClient {
     /// Of a stored client: its stamp when the load began.
     pub(crate) stamp: u64,
     pub(crate) allowance: ArcSwapOption<Allowance>,
+    /// For whoever records usage: digests of the last authentication and of the last token that it noted.
+    #[doc(hidden)]
+    pub last_noted: [AtomicU64; 2],
 }
 
 impl KnownClient {
@@ -27,6 +31,7 @@ impl KnownClient {
             client,
             stamp,
             allowance: ArcSwapOption::empty(),
+            last_noted: Default::default(),
         })
     }
 

@@ -1,9 +1,12 @@
 //! Gathers usage in memory. It makes no query, and cannot fail.
+//!
+//! Most requests repeat their client's last one. The client's own entry tells that, and is already in
+//! the processor's cache, where the large table of [`Seen`] is not.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use scopemint_resolver::{Client, ClientKind, Reason, Verdict, Verifier};
+use scopemint_resolver::{Client, ClientKind, KnownClient, Reason, Verdict, Verifier};
 
 use super::seen::Seen;
 use super::{EPHEMERAL, PERIOD};
@@ -58,9 +61,14 @@ impl Recorder {
         self.seen.get_or_init(Seen::new);
     }
 
-    /// The client has passed the check of `credential`.
-    pub fn note_client(&self, client: &Client, credential: &Verifier, now: u64) {
+    /// The client has passed the check of `credential`, which is one of its own.
+    pub fn note_client(&self, client: &KnownClient, credential: &Verifier, now: u64) {
         let Some(seen) = self.seen.get() else { return };
+        let is_primary = std::ptr::eq(credential, &client.credentials.primary);
+        let ([last, _], digest) = (&client.last_noted, seen.hash((now / PERIOD, is_primary)));
+        if last.load(Relaxed) == digest {
+            return;
+        }
         let credential = Some(credential).filter(|_| client.kind == ClientKind::Database);
         let which = match credential {
             Some(Verifier::SecretHash(hash)) => seen.hash(&hash.0),
@@ -71,25 +79,38 @@ impl Recorder {
             }
             _ => 0,
         };
-        if let Some(place) = seen.vacancy(now / PERIOD, (identity(client), which))
-            && self.add(client, now, Used::Client(credential.cloned()))
-        {
+        if let Some(place) = seen.vacancy(now / PERIOD, (identity(client), which)) {
+            if !self.add(client, now, Used::Client(credential.cloned())) {
+                return;
+            }
             place.mark();
         }
+        last.store(digest, Relaxed);
     }
 
     /// The client has got a token by these verdicts.
-    pub fn note_token(&self, client: &Client, verdicts: &[Verdict], now: u64) {
+    pub fn note_token(&self, client: &KnownClient, verdicts: &[Verdict], now: u64) {
         let Some(seen) = self.seen.get() else { return };
         if client.is_public() {
             self.note_client(client, &Verifier::None, now);
         }
-        let who = seen.hash(identity(client));
         // A refresh also depends on the held values that it does not name.
         let used = verdicts
             .iter()
             .filter(|v| matches!(v.reason, Reason::Granted | Reason::NotAsked));
-        for scope in used.filter_map(|verdict| verdict.definition.as_ref()) {
+        let used = used.filter_map(|verdict| verdict.definition.as_ref());
+        let digest = used
+            .clone()
+            .fold(now / PERIOD, |digest, scope| match scope.row_id() {
+                Some(id) => seen.hash((digest, id)),
+                None => seen.hash((digest, &scope.name)),
+            });
+        let [_, last] = &client.last_noted;
+        if last.load(Relaxed) == digest {
+            return;
+        }
+        let who = seen.hash(identity(client));
+        for scope in used {
             let (name, row_id) = (&scope.name, scope.row_id());
             let Some(place) = seen.vacancy(now / PERIOD, (who, name, row_id)) else {
                 continue;
@@ -99,10 +120,12 @@ impl Recorder {
                 row_id,
                 is_listed: client.lists(name),
             };
-            if self.add(client, now, used) {
-                place.mark();
+            if !self.add(client, now, used) {
+                return;
             }
+            place.mark();
         }
+        last.store(digest, Relaxed);
     }
 
     pub fn stats(&self) -> RecorderStats {
