@@ -88,7 +88,7 @@ test("an API is created, gets a scope, shapes its tokens, and is deleted once un
   await follow(page, audience);
   await follow(page, "History");
   await see(page, "1 event");
-  await row(page, "Audit events", "create API").getByRole("link").click();
+  await row(page, "Audit events", "create API").getByRole("link", { name: audience }).click();
   await press(page, "Delete");
   await press(page, "Delete API");
   await arriveAt(page, "APIs");

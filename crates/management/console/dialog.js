@@ -34,7 +34,7 @@ export async function ask({ title, content, fields = [], verb, style = "danger s
   let attempt;
   const question = form({
     fields,
-    // Cancel comes first and so has the focus: a second Enter destroys nothing.
+
     buttons: [button("Cancel", () => dialog.element.close()), submitButton(verb, style)],
     async submit(values) {
       attempt = action?.(values) ?? Promise.resolve();
@@ -43,6 +43,8 @@ export async function ask({ title, content, fields = [], verb, style = "danger s
     },
   });
   const dialog = openDialog(title, ...content, question);
+  // The first field or else Cancel, and no link in the content: a second Enter destroys nothing.
+  /** @type {HTMLElement | null} */ (question.querySelector("input, select, textarea, button"))?.focus();
   await dialog.closed;
   // Closing does not recall a request that is on its way, and its result may be a secret.
   const outcome = attempt?.then(() => true).catch(() => false);
