@@ -44,7 +44,9 @@ export async function ask({ title, content, fields = [], verb, style = "danger s
   });
   const dialog = openDialog(title, ...content, question);
   // The first field or else Cancel, and no link in the content: a second Enter destroys nothing.
-  /** @type {HTMLElement | null} */ (question.querySelector("input, select, textarea, button"))?.focus();
+  /** @type {HTMLElement | null} */ (
+    question.querySelector("input, select, textarea, button")
+  )?.focus();
   await dialog.closed;
   // Closing does not recall a request that is on its way, and its result may be a secret.
   const outcome = attempt?.then(() => true).catch(() => false);

@@ -15,6 +15,10 @@ use scopemint_tokens::{KeySet, SigningKey, UnverifiedJwt, random};
 use serde::Serialize;
 use serde_json::json;
 
+/// As in the server.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 struct Floor {
     key: SigningKey,
     issuer: String,
