@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use scopemint_resolver::validation::{MAX_NAME_BYTES, quote};
 use scopemint_resolver::{Client, Definition, Resolver, is_reserved};
 
-use crate::checks::{StoredNames, is_covered};
+use crate::checks::{StoredNames, is_lost};
 
 /// The fields of an owner's scope that stay within it. `audiences` and `implies` have rules of their own.
 const OWNERS_FIELDS: [&str; 11] = [
@@ -206,13 +206,9 @@ impl Authority {
         let mut expected = old.clone();
         expected.scopes.clone_from(&new.scopes);
         // A default value goes with the scope that is taken.
-        let is_lost = |value| {
-            is_covered(resolver, old, value, stored) && !is_covered(resolver, new, value, stored)
-        };
-        let kept = old
-            .default_scopes
-            .iter()
-            .filter(|value| new.default_scopes.contains(value) || !is_lost(value));
+        let kept = old.default_scopes.iter().filter(|value| {
+            new.default_scopes.contains(value) || !is_lost(resolver, old, new, value, stored)
+        });
         expected.default_scopes = kept.cloned().collect();
         if expected != *new {
             return Err(Forbidden::needs_admin(changed_client_field(&expected, new)));

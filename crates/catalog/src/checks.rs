@@ -172,6 +172,17 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
     faults
 }
 
+/// Whether going from `old` to `new` takes `value` from a client. A default value then goes too.
+pub fn is_lost(
+    resolver: &Resolver,
+    old: &Client,
+    new: &Client,
+    value: &str,
+    stored: &StoredNames,
+) -> bool {
+    !is_covered(resolver, new, value, stored) && is_covered(resolver, old, value, stored)
+}
+
 /// Whether `value` belongs to one of the client's scopes, and not to a closer definition (rule 3).
 pub fn is_covered(resolver: &Resolver, client: &Client, value: &str, stored: &StoredNames) -> bool {
     let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();

@@ -14,6 +14,7 @@ use serde_json::{Map, Value, json};
 use super::fault::{Fault, Place, gather};
 use super::lenient::shown_key;
 use super::{ClientEntry, Source, deserialize};
+use crate::checks::StoredNames;
 use crate::import;
 
 /// The files' entries with their places, and the faults of those that could not be read.
@@ -117,6 +118,16 @@ impl CatalogFile {
             place.map(|place| place.index),
         );
         fault
+    }
+
+    /// An unreadable entry counts as an ordinary scope.
+    pub(super) fn add_scopes_to(&self, names: &mut StoredNames) {
+        names
+            .live
+            .extend(self.scopes.places.keys().map(|name| (name.clone(), false)));
+        for (_, scope) in &self.scopes.entries {
+            names.add_scope(scope);
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {

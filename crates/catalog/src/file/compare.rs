@@ -102,22 +102,11 @@ impl Comparison<'_> {
         let (listed, others): (Vec<_>, Vec<_>) = stored
             .into_iter()
             .partition(|s| file.scopes.places.contains_key(&s.name));
-        self.names.live = file
-            .scopes
-            .places
-            .keys()
-            .map(|name| (name.clone(), false))
-            .collect();
+        file.add_scopes_to(&mut self.names);
         let (pruned, kept): (Vec<_>, Vec<_>) = others
             .into_iter()
             .partition(|scope| self.prunes_scope(&scope.name));
-        for scope in file
-            .scopes
-            .entries
-            .iter()
-            .map(|(_, scope)| scope)
-            .chain(&kept)
-        {
+        for scope in &kept {
             self.names.add_scope(scope);
         }
         self.prune_scopes(pruned);

@@ -85,16 +85,7 @@ impl Validation {
     }
 
     fn scopes(&mut self, file: &CatalogFile) {
-        self.names.live = file
-            .scopes
-            .places
-            .keys()
-            .map(|name| (name.clone(), false))
-            .collect();
-        file.scopes
-            .entries
-            .iter()
-            .for_each(|(_, scope)| self.names.add_scope(scope));
+        file.add_scopes_to(&mut self.names);
         for (place, scope) in &file.scopes.entries {
             let mut faults = self.check_alone(scope);
             let mut bound = scope.clone();

@@ -15,7 +15,7 @@ use super::credentials::CredentialChange;
 use super::meta::check_version;
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
-use scopemint_catalog::checks::{StoredNames, check_database_client, is_covered, reached_from};
+use scopemint_catalog::checks::{StoredNames, check_database_client, is_lost, reached_from};
 
 /// The input of `createDatabaseClient`.
 #[derive(InputObject)]
@@ -332,10 +332,10 @@ async fn save(
     if let Some(old) =
         old.filter(|old| old.default_scopes == client.default_scopes && old.scopes != client.scopes)
     {
-        let kept = old.default_scopes.iter().filter(|value| {
-            is_covered(resolver, &client, value, &stored)
-                || !is_covered(resolver, old, value, &stored)
-        });
+        let kept = old
+            .default_scopes
+            .iter()
+            .filter(|value| !is_lost(resolver, old, &client, value, &stored));
         client.default_scopes = kept.cloned().collect();
     }
     if let Some(fault) = check_database_client(resolver, &client, old, &stored)
