@@ -4,7 +4,6 @@ import { test } from "node:test";
 import * as graphql from "graphql";
 
 const read = (path) => readFile(new URL(path, import.meta.url), "utf8");
-const released = await read("../crates/scopemint/tests/released/schema.graphql");
 
 /**
  * The default of each argument and input field. graphql's own checks skip those of input fields.
@@ -42,9 +41,12 @@ function breakingChanges(before, after) {
   ];
 }
 
-test("today's schema breaks no client of the released one", async () => {
-  assert.deepEqual(breakingChanges(released, await read("../docs/schema.graphql")), []);
-});
+for (const release of ["60c3a8b", "dcea974"]) {
+  test(`today's schema breaks no client of the release ${release}`, async () => {
+    const released = await read(`../crates/scopemint/tests/released/${release}/schema.graphql`);
+    assert.deepEqual(breakingChanges(released, await read("../docs/schema.graphql")), []);
+  });
+}
 
 test("a removed field and a changed or removed default count as breaking", () => {
   const before = "input I { a: Int = 1 } type Query { f(i: I, n: Int = 2): Int, g: Int }";

@@ -1,4 +1,4 @@
-//! Today's node on the data and files of the release 60c3a8b, which are in `tests/released`.
+//! Today's node on the data and files of the release 60c3a8b, which are in `tests/released/60c3a8b`.
 
 use crate::support::*;
 
@@ -8,7 +8,7 @@ const SCHEMA: [&str; 4] = [
     include_str!("../../../../migrations/0003_spent_tokens.sql"),
     include_str!("../../../../migrations/0004_grants.sql"),
 ];
-const DATA: &str = include_str!("../released/data.sql");
+const DATA: &str = include_str!("../released/60c3a8b/data.sql");
 const CHOSEN_SECRET: &str = "correct horse";
 
 struct Upgraded {
@@ -19,10 +19,14 @@ struct Upgraded {
 
 impl Upgraded {
     async fn start() -> Self {
-        let issued: Value = serde_json::from_str(include_str!("../released/issued.json")).unwrap();
-        let config = include_str!("../released/scopemint.toml");
+        let issued: Value =
+            serde_json::from_str(include_str!("../released/60c3a8b/issued.json")).unwrap();
+        let config = include_str!("../released/60c3a8b/scopemint.toml");
         let site = Site::starting_at(issued["time"].as_u64().unwrap(), config).await;
-        site.write("signing.pem", include_str!("../released/signing.pem"));
+        site.write(
+            "signing.pem",
+            include_str!("../released/60c3a8b/signing.pem"),
+        );
         let key_host = Mock::https();
         key_host.serve("/jwks", Canned::json(issued["jwks"].clone()));
 
@@ -228,10 +232,13 @@ async fn the_released_catalog_files_apply_with_no_change() {
     let old = Upgraded::start().await;
     let site = &old.node.site;
     for (name, file) in [
-        ("catalog.toml", include_str!("../released/catalog.toml")),
+        (
+            "catalog.toml",
+            include_str!("../released/60c3a8b/catalog.toml"),
+        ),
         (
             "catalog.json",
-            include_str!("../released/catalog-with-hashes.json"),
+            include_str!("../released/60c3a8b/catalog-with-hashes.json"),
         ),
     ] {
         site.write(
