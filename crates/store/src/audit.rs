@@ -3,8 +3,7 @@
 use serde_json::Value;
 use tokio_postgres::Row;
 
-use crate::records::all;
-use crate::session::bigint;
+use crate::sql::{Sql, all, bigint};
 use crate::{Store, StoreError};
 
 #[derive(Clone, Debug)]
@@ -58,7 +57,7 @@ impl Store {
         let (since, until, limit) = (filter.since, filter.until, bigint(limit));
         let rows = self
             .query(
-                &sql,
+                Sql::Read(&sql),
                 &[
                     &scope,
                     &client,

@@ -18,7 +18,8 @@ use tokio::task::JoinHandle;
 use tokio_postgres::{AsyncMessage, Client};
 
 use crate::connection::{Connection, first_value};
-use crate::older_nodes::OlderNodes;
+use crate::grants::OlderNodes;
+use crate::sql::Sql;
 use crate::{Store, StoreError};
 
 const CHANGES: &str = "scopemint_changes";
@@ -102,8 +103,11 @@ impl Listener {
         let sent = Instant::now();
         let mut session = store.patient_session().await?;
         let read_only = "SELECT current_setting('transaction_read_only')::bool";
-        listener.is_read_only = session.query_one(read_only, &[]).await?.try_get(0)?;
-        session.batch(&listener.notify).await?;
+        listener.is_read_only = session
+            .query_one(Sql::Read(read_only), &[])
+            .await?
+            .try_get(0)?;
+        session.script(&listener.notify).await?;
         OlderNodes::rule_out(store, &mut session).await;
         drop(session);
         listener.within(listener.echo.notified()).await.map_err(|_| {

@@ -1,52 +1,34 @@
 //! PostgreSQL for Scopemint: the catalog, edits, the audit trail, grants, migrations and the
 //! change feed.
 
-mod apis;
 mod audit;
-mod batch;
-mod batched;
+mod batching;
 mod catalog;
-mod column;
 mod connection;
-mod console_sessions;
-mod diagnosis;
 mod edit;
 mod error;
-mod families;
 mod feed;
-mod flows;
-mod former_credentials;
 mod grants;
-mod implications;
-mod kept_tokens;
 mod migrations;
-mod older_nodes;
-mod pages;
-mod pool;
-mod rechecks;
-mod records;
 mod registrations;
-mod retired;
-mod search;
-mod session;
-mod spent;
+mod sign_in;
+mod spent_tokens;
+mod sql;
 mod store;
-mod surroundings;
 mod sweep;
 mod usage;
+mod warnings;
 
-pub use apis::ApiRecord;
 pub use audit::{AuditEvent, AuditFilter};
-pub use console_sessions::ConsoleSession;
+pub use catalog::{
+    ApiRecord, ClientFilter, ClientRecord, Meta, RetiredName, ScopeFilter, ScopeRecord, Snapshot,
+};
 pub use edit::Edit;
 pub use error::StoreError;
-pub use families::Family;
 pub use feed::Feed;
-pub use grants::{Grant, GrantFilter, NewGrant, NewRefreshToken, RefreshToken};
-pub use pages::{ClientFilter, ScopeFilter, Snapshot};
-pub use records::{ClientRecord, Meta, ScopeRecord};
+pub use grants::{Family, Grant, GrantFilter, NewGrant, NewRefreshToken, RefreshToken};
 pub use registrations::Registration;
-pub use retired::RetiredName;
+pub use sign_in::ConsoleSession;
 pub use store::{PoolStats, Store, StoreSettings};
 pub use sweep::Retention;
 pub use usage::{ClientUsage, Recorder, RecorderStats, Unused, UnusedKind};

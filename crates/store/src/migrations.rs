@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::session::{Session, bigint, unsigned};
+use crate::connection::Session;
+use crate::sql::{Sql, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
@@ -51,7 +52,7 @@ impl Store {
         }
         session.begin("READ COMMITTED", TIMEOUT).await?;
         session
-            .query("SELECT pg_advisory_xact_lock($1)", &[&LOCK])
+            .query(Sql::Write("SELECT pg_advisory_xact_lock($1)"), &[&LOCK])
             .await?;
         let done = applied(&mut session).await?;
         if done == Self::SCHEMA_VERSION {
@@ -63,19 +64,21 @@ impl Store {
             "SET LOCAL standard_conforming_strings = on;
              SELECT set_config('search_path', {HOME}::regnamespace::text || ', pg_temp', true)"
         );
-        session.batch(&settings).await?;
+        session.script(&settings).await?;
         let table = "CREATE TABLE IF NOT EXISTS scopemint_migrations (
             version bigint PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())";
-        session.batch(table).await.map_err(|e| failed(1, &e))?;
+        session.script(table).await.map_err(|e| failed(1, &e))?;
         for (version, sql) in (1..).zip(MIGRATIONS).skip(done) {
-            session.batch(sql).await.map_err(|e| failed(version, &e))?;
+            session.script(sql).await.map_err(|e| failed(version, &e))?;
             let record = "INSERT INTO scopemint_migrations (version) VALUES ($1)";
-            session.query(record, &[&bigint(version)]).await?;
+            session
+                .query(Sql::Write(record), &[&bigint(version)])
+                .await?;
         }
         for (version, sql) in (1..).zip(MIGRATIONS) {
             if sql.lines().next() == Some(ADDITIVE) {
                 let mark = "UPDATE scopemint_migrations SET additive = true WHERE version = $1";
-                session.query(mark, &[&bigint(version)]).await?;
+                session.query(Sql::Write(mark), &[&bigint(version)]).await?;
             }
         }
         session.commit().await?;
@@ -124,7 +127,7 @@ async fn applied(session: &mut Session) -> Result<usize, StoreError> {
             SELECT FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
             WHERE relname = 'scopemint_migrations' AND nspname = ANY (current_schemas(false))),
         current_setting('server_version_num')::int, current_setting('server_encoding')";
-    for row in session.query(facts, &[]).await? {
+    for row in session.query(Sql::Read(facts), &[]).await? {
         if row.try_get::<_, i32>(1)? < OLDEST_POSTGRES {
             return Err(StoreError::Schema(
                 "PostgreSQL 13 or later is needed".into(),
@@ -143,7 +146,9 @@ async fn applied(session: &mut Session) -> Result<usize, StoreError> {
             WHERE version > $1 AND to_jsonb(m) ->> 'additive' IS DISTINCT FROM 'true')
         FROM scopemint_migrations m";
     let known = Store::SCHEMA_VERSION;
-    let row = session.query_one(newest, &[&bigint(known)]).await?;
+    let row = session
+        .query_one(Sql::Read(newest), &[&bigint(known)])
+        .await?;
     let version: i64 = row.try_get(0)?;
     match row.try_get::<_, Option<i64>>(1)? {
         None => Ok(known.min(unsigned(version) as usize)),
@@ -167,7 +172,9 @@ async fn require_room(session: &mut Session, done: usize) -> Result<(), StoreErr
         FROM (SELECT {HOME}) found (home)"
     );
     let (new, all) = (tables_after(done), tables_after(0));
-    let row = session.query_one(&sql, &[&&new[..], &&all[..]]).await?;
+    let row = session
+        .query_one(Sql::Read(&sql), &[&&new[..], &&all[..]])
+        .await?;
     let role: &str = row.try_get("role")?;
     let own_schema =
         format!("give Scopemint a schema of its own: CREATE SCHEMA AUTHORIZATION {role}");

@@ -2,9 +2,8 @@
 
 use tokio_postgres::Row;
 
-use crate::column::Column;
-use crate::records::all;
-use crate::session::{bigint, unsigned};
+use crate::batching::Column;
+use crate::sql::{Sql, all, bigint, unsigned};
 use crate::{Edit, Store, StoreError};
 
 /// A registration that never got a grant lasts until so many later ones have come, or for a day.
@@ -47,7 +46,7 @@ impl Store {
         );
         let (id, metadata) = (new.client_id.as_str(), new.metadata.as_str());
         self.query(
-            &sql,
+            Sql::Write(&sql),
             &[
                 &id,
                 &metadata,
@@ -61,7 +60,7 @@ impl Store {
 
     pub async fn registration(&self, client_id: &str) -> Result<Option<Registration>, StoreError> {
         let rows = self
-            .batched
+            .batchers
             .registration
             .run(self, vec![Column::texts(&[client_id])]);
         rows.await?.first().map(registration).transpose()
@@ -77,7 +76,9 @@ impl Store {
         let sql = "SELECT * FROM registrations WHERE starts_with(client_id, $1) AND client_id > $2
             ORDER BY client_id LIMIT $3";
         all(
-            &self.query(sql, &[&prefix, &after, &bigint(limit)]).await?,
+            &self
+                .query(Sql::Read(sql), &[&prefix, &after, &bigint(limit)])
+                .await?,
             registration,
         )
     }
@@ -100,7 +101,11 @@ impl Edit<'_> {
             SELECT scopemint_actor(), 'delete', 'client', client_id,
                 json_build_object('client_id', client_id, 'registration', metadata)
             FROM deleted RETURNING true";
-        Ok(!self.session.query(sql, &[&client_id]).await?.is_empty())
+        Ok(!self
+            .session
+            .query(Sql::Write(sql), &[&client_id])
+            .await?
+            .is_empty())
     }
 }
 

@@ -12,10 +12,9 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio_postgres::Row;
 
-use crate::batched::Batched;
-use crate::connection::Connector;
-use crate::pool::Connections;
-use crate::session::{Parameter, Session};
+use crate::batching::Batchers;
+use crate::connection::{Connections, Connector, Session};
+use crate::sql::{Parameter, Sql};
 use crate::{Recorder, StoreError};
 
 #[derive(Clone)]
@@ -92,7 +91,7 @@ pub struct Store {
     pub(crate) queries: Arc<AtomicU64>,
     /// Edits queue here and not on the database's lock, where each would hold a connection.
     pub(crate) edit_turn: tokio::sync::Mutex<()>,
-    pub(crate) batched: Batched,
+    pub(crate) batchers: Batchers,
     /// For requests that left their batch. They may wait for a lock, and must not take the whole pool.
     pub(crate) lone_turns: Semaphore,
     pub(crate) usage: Recorder,
@@ -120,7 +119,7 @@ impl Store {
             .map_err(|e| StoreError::Settings(e.to_string()))?;
         Ok(Arc::new_cyclic(|this| Self {
             this: Weak::clone(this),
-            batched: Batched::new(),
+            batchers: Batchers::new(),
             usage: Recorder::default(),
             lone_turns: Semaphore::new(settings.pool_size.div_ceil(2)),
             has_listened: AtomicBool::new(false),
@@ -186,10 +185,21 @@ impl Store {
 
     pub(crate) async fn query(
         &self,
-        sql: &str,
+        sql: Sql<'_>,
         parameters: &[&dyn Parameter],
     ) -> Result<Vec<Row>, StoreError> {
         self.session().await?.query(sql, parameters).await
+    }
+
+    pub(crate) async fn count(
+        &self,
+        from: &str,
+        parameters: &[&dyn Parameter],
+    ) -> Result<i64, StoreError> {
+        let rows = self
+            .query(Sql::Read(&format!("SELECT count(*) {from}")), parameters)
+            .await?;
+        Ok(rows.first().map_or(Ok(0), |row| row.try_get(0))?)
     }
 
     /// After a break, connections may be frozen or lead to a former primary. Those in use are

@@ -1,7 +1,8 @@
 //! Removes what has expired. Any number of nodes can do so at once.
 
-use crate::diagnosis::skew_warning;
-use crate::session::{bigint, unsigned};
+use crate::grants::HAS_TOKEN_ROWS;
+use crate::sql::{Sql, bigint, unsigned};
+use crate::warnings::skew_warning;
 use crate::{Store, StoreError, registrations};
 
 const BATCH: usize = 2000;
@@ -37,7 +38,7 @@ impl Store {
         let clock = self
             .session()
             .await?
-            .query_one("SELECT scopemint_now()", &[])
+            .query_one(Sql::Read("SELECT scopemint_now()"), &[])
             .await?;
         let database_now = unsigned(clock.try_get(0)?);
         if let Some(warning) = skew_warning(now, database_now) {
@@ -51,24 +52,15 @@ impl Store {
         self.in_batches(extend, "grants", &outdated, expired)
             .await?;
 
-        let mut swept = 0;
         let ended = format!("expires_at < $1 AND NOT {REFRESHED}");
+        let past_grace = expired.saturating_sub(retention.refresh_grace);
         // A grant goes after its tokens, because a cascade would put no bound on a batch.
+        let mut swept = self.sweep_token_rows(&ended, expired, past_grace).await?;
         for (table, condition) in [
             ("flows", "expires_at < $1"),
             ("console_sessions", "expires_at < $1"),
             ("spent_tokens", "expires_at < $1"),
-            ("refresh_tokens", "expires_at < $1"),
-            (
-                "refresh_tokens",
-                &format!("grant_id IN (SELECT id FROM grants WHERE {ended})"),
-            ),
-            (
-                "grants",
-                &format!(
-                    "{ended} AND NOT EXISTS (SELECT FROM refresh_tokens WHERE grant_id = grants.id)"
-                ),
-            ),
+            ("grants", &format!("{ended} AND NOT {HAS_TOKEN_ROWS}")),
         ] {
             let delete = format!("DELETE FROM {table}");
             swept += self.in_batches(&delete, table, condition, expired).await?;
@@ -77,12 +69,6 @@ impl Store {
             let (delete, table) = ("DELETE FROM registrations", "registrations");
             swept += self.in_batches(delete, table, &condition, expired).await?;
         }
-        let clear = "UPDATE refresh_tokens SET successor_salt = NULL, sealed_key = NULL";
-        let salted = "successor_salt IS NOT NULL AND used_at < $1";
-        let past_grace = expired.saturating_sub(retention.refresh_grace);
-        swept += self
-            .in_batches(clear, "refresh_tokens", salted, past_grace)
-            .await?;
         let (clear, salted) = (
             "UPDATE refresh_families SET replaced = ''",
             "has_salts AND issued_at < $1",
@@ -99,7 +85,7 @@ impl Store {
         Ok(swept)
     }
 
-    async fn in_batches(
+    pub(crate) async fn in_batches(
         &self,
         action: &str,
         table: &str,
@@ -113,7 +99,7 @@ impl Store {
         );
         let mut total = 0;
         loop {
-            let count = self.query(&sql, &[&bigint(time)]).await?.len();
+            let count = self.query(Sql::Write(&sql), &[&bigint(time)]).await?.len();
             total += count;
             if count < BATCH {
                 return Ok(total);

@@ -3,6 +3,8 @@
 //! A host that takes writes is preferred. Failing that, a read-only primary serves what only reads.
 //! A standby never does: it has stale rows and no change feed.
 
+mod pool;
+mod session;
 mod tls;
 mod url;
 mod verifier;
@@ -18,6 +20,8 @@ use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{CancelToken, Client, Config, SimpleQueryMessage, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+pub(crate) use self::pool::Connections;
+pub(crate) use self::session::Session;
 use self::tls::Tls;
 use self::url::DatabaseUrl;
 use crate::StoreError;

@@ -5,8 +5,7 @@ use std::collections::HashMap;
 use tokio_postgres::Row;
 
 use super::PERIOD;
-use crate::records::all;
-use crate::session::{bigint, unsigned};
+use crate::sql::{Sql, all, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// Times are epoch seconds, and `None` is never.
@@ -81,7 +80,7 @@ impl Store {
     /// Since when usage has been recorded with no gap.
     pub async fn usage_recorded_since(&self) -> Result<u64, StoreError> {
         let sql = "SELECT coalesce(max(since), scopemint_now()) FROM usage_period";
-        let row = self.session().await?.query_one(sql, &[]).await?;
+        let row = self.session().await?.query_one(Sql::Read(sql), &[]).await?;
         Ok(unsigned(row.try_get(0)?))
     }
 
@@ -101,7 +100,7 @@ impl Store {
         let (since, now, limit) = (bigint(since), bigint(now), bigint(limit));
         all(
             &self
-                .query(&sql, &[&since, &now, &after.0, &after.1, &limit])
+                .query(Sql::Read(&sql), &[&since, &now, &after.0, &after.1, &limit])
                 .await?,
             |row| {
                 Ok(Unused {
@@ -129,7 +128,14 @@ impl Store {
     /// When any client last got this scope.
     pub async fn scope_last_used(&self, name: &str) -> Result<Option<u64>, StoreError> {
         let sql = "SELECT max(last_used_at) AS at FROM scope_usage WHERE scope = $1";
-        time(&self.session().await?.query_one(sql, &[&name]).await?, "at")
+        time(
+            &self
+                .session()
+                .await?
+                .query_one(Sql::Read(sql), &[&name])
+                .await?,
+            "at",
+        )
     }
 
     pub async fn client_usage(&self, id: &str) -> Result<ClientUsage, StoreError> {
@@ -138,9 +144,9 @@ impl Store {
                 max(last_used_at) FILTER (WHERE credential = scopemint_digest(secondary_verifier)) AS second
             FROM client_usage LEFT JOIN clients USING (client_id) WHERE client_id = $1";
         let mut session = self.session().await?;
-        let row = session.query_one(sql, &[&id]).await?;
+        let row = session.query_one(Sql::Read(sql), &[&id]).await?;
         let sql = "SELECT scope, last_used_at FROM scope_usage WHERE client_id = $1 ORDER BY scope";
-        let scopes = session.query(sql, &[&id]).await?;
+        let scopes = session.query(Sql::Read(sql), &[&id]).await?;
         Ok(ClientUsage {
             client: time(&row, "client")?,
             primary: time(&row, "first")?,
@@ -167,7 +173,7 @@ impl Store {
                 .push((row.try_get(1)?, unsigned(row.try_get(2)?)));
             Ok(())
         };
-        session.for_each(sql, &[&scopes], keep).await?;
+        session.for_each(Sql::Read(sql), &[&scopes], keep).await?;
         Ok(found)
     }
 }

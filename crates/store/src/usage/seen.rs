@@ -20,7 +20,7 @@ pub(super) struct Seen {
 }
 
 /// Where one use belongs.
-pub(super) struct Place<'a> {
+pub(super) struct Vacancy<'a> {
     bucket: &'a Bucket,
     mark: u32,
 }
@@ -40,16 +40,16 @@ impl Seen {
     }
 
     /// `None` if `key` is marked in this period.
-    pub(super) fn vacancy(&self, period: u64, key: impl Hash) -> Option<Place<'_>> {
+    pub(super) fn vacancy(&self, period: u64, key: impl Hash) -> Option<Vacancy<'_>> {
         let hash = self.hash((period, key));
         let mark = ((hash >> 32) as u32 & !PERIOD_BITS) | (period as u32 & PERIOD_BITS);
         let bucket = &self.buckets[hash as usize % BUCKETS];
         let is_marked = bucket.0.iter().any(|slot| slot.load(Relaxed) == mark);
-        (!is_marked).then_some(Place { bucket, mark })
+        (!is_marked).then_some(Vacancy { bucket, mark })
     }
 }
 
-impl Place<'_> {
+impl Vacancy<'_> {
     pub(super) fn mark(self) {
         let slots = &self.bucket.0;
         let is_free = |slot: &&AtomicU32| {

@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use super::recorder::{Recorder, Use, Used};
 use super::{EPHEMERAL, PERIOD};
+use crate::sql::Sql;
 use crate::{Store, StoreError};
 
 const BATCH: usize = 2000;
@@ -110,7 +111,7 @@ impl Store {
     async fn write_rows(&self, rows: Vec<Value>) -> Result<(), StoreError> {
         let mut session = self.session().await?.uncounted();
         session
-            .query_for_many(WRITE, &[&Value::from(rows)], false)
+            .query_for_many(Sql::Write(WRITE), &[&Value::from(rows)], false)
             .await
             .map(drop)
     }
@@ -121,7 +122,7 @@ impl Store {
         self.session()
             .await?
             .uncounted()
-            .query(sql, &[])
+            .query(Sql::Write(sql), &[])
             .await
             .map(drop)
     }

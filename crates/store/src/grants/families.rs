@@ -7,10 +7,16 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::json;
 
-use crate::column::Column;
-use crate::grants::grant;
-use crate::session::{Parameter, bigint, unsigned};
-use crate::{Grant, NewRefreshToken, Store, StoreError};
+use super::grant::{Grant, grant};
+use crate::batching::Column;
+use crate::sql::{Parameter, Sql, bigint, unsigned};
+use crate::{Store, StoreError};
+
+#[derive(Clone, Copy, Debug)]
+pub struct NewRefreshToken {
+    pub hash: [u8; 32],
+    pub expires_at: u64,
+}
 
 #[doc(hidden)]
 #[derive(Clone, Debug)]
@@ -55,29 +61,10 @@ impl Store {
         .await
     }
 
-    /// [`Self::rotate_refresh_token`], for a successor that begins a family.
-    pub async fn rotate_into_family(
-        &self,
-        grant: &Grant,
-        hash: &[u8],
-        salt: &[u8],
-        family: &Family,
-    ) -> Result<bool, StoreError> {
-        let start = "WITH locked AS (
-                UPDATE grants SET last_used_at = $2, expires_at = greatest(expires_at, $3)
-                WHERE id = $1 RETURNING id
-            ), started AS (
-                UPDATE refresh_tokens SET used_at = $2, successor_salt = $9
-                WHERE hash = $8 AND used_at IS NULL AND grant_id = (SELECT id FROM locked)
-                RETURNING grant_id AS id)";
-        self.begin_family(start, grant, family, [&hash, &salt])
-            .await
-    }
-
     /// The grant's `sealed_key` is under the newest token.
     pub async fn family(&self, hash: [u8; 32]) -> Result<Option<(Grant, Family)>, StoreError> {
         let rows = self
-            .batched
+            .batchers
             .family
             .run(self, vec![Column::bytes(&hash)])
             .await?;
@@ -119,14 +106,14 @@ impl Store {
             Column::time(grant.expires_at),
         ];
         Ok(!self
-            .batched
+            .batchers
             .advance_family
             .run(self, columns)
             .await?
             .is_empty())
     }
 
-    async fn begin_family(
+    pub(super) async fn begin_family(
         &self,
         start: &str,
         grant: &Grant,
@@ -145,7 +132,7 @@ impl Store {
             more[1],
         ];
         Ok(!self
-            .query(&format!("{start} {BEGIN}"), &parameters)
+            .query(Sql::Write(&format!("{start} {BEGIN}")), &parameters)
             .await?
             .is_empty())
     }

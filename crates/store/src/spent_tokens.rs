@@ -1,6 +1,6 @@
 //! JWTs that must not be accepted again.
 
-use crate::column::Column;
+use crate::batching::Column;
 use crate::{Store, StoreError};
 
 impl Store {
@@ -32,7 +32,7 @@ impl Store {
         jti: &str,
     ) -> Result<bool, StoreError> {
         let rows = self
-            .batched
+            .batchers
             .is_spent
             .run(self, vec![key("access", client_id, jti)]);
         Ok(!rows.await?.is_empty())
@@ -40,7 +40,7 @@ impl Store {
 
     async fn spend(&self, key: Column, expires_at: u64) -> Result<bool, StoreError> {
         let rows = self
-            .batched
+            .batchers
             .spend
             .run(self, vec![key, Column::time(expires_at)]);
         Ok(!rows.await?.is_empty())

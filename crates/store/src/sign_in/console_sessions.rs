@@ -4,8 +4,7 @@ use scopemint_resolver::User;
 use serde_json::json;
 use tokio_postgres::Row;
 
-use crate::records::all;
-use crate::session::{bigint, unsigned};
+use crate::sql::{Sql, all, bigint, unsigned};
 use crate::{Store, StoreError};
 
 #[doc(hidden)]
@@ -30,7 +29,7 @@ impl Store {
         let (claims, end) = (json!(session.user).to_string(), bigint(session.expires_at));
         let rows = self
             .query(
-                sql,
+                Sql::Write(sql),
                 &[
                     &flow,
                     &hash,
@@ -49,7 +48,7 @@ impl Store {
         now: u64,
     ) -> Result<Option<ConsoleSession>, StoreError> {
         let sql = "SELECT * FROM console_sessions WHERE hash = $1 AND expires_at > $2";
-        self.query(sql, &[&hash, &bigint(now)])
+        self.query(Sql::Read(sql), &[&hash, &bigint(now)])
             .await?
             .first()
             .map(session)
@@ -65,15 +64,20 @@ impl Store {
         let sql = "SELECT DISTINCT ON (subject) * FROM console_sessions WHERE expires_at > $1
             ORDER BY subject, expires_at DESC LIMIT $2";
         all(
-            &self.query(sql, &[&bigint(now), &bigint(limit)]).await?,
+            &self
+                .query(Sql::Read(sql), &[&bigint(now), &bigint(limit)])
+                .await?,
             session,
         )
     }
 
     pub async fn end_console_session(&self, hash: &[u8]) -> Result<(), StoreError> {
-        self.query("DELETE FROM console_sessions WHERE hash = $1", &[&hash])
-            .await
-            .map(drop)
+        self.query(
+            Sql::Write("DELETE FROM console_sessions WHERE hash = $1"),
+            &[&hash],
+        )
+        .await
+        .map(drop)
     }
 }
 

@@ -6,8 +6,8 @@ use deadpool::managed::{self, Metrics, RecycleError, RecycleResult};
 use deadpool_postgres::ClientWrapper;
 use tokio::runtime::Handle;
 
+use super::Connector;
 use crate::StoreError;
-use crate::connection::Connector;
 
 pub(crate) struct Pooled {
     pub(crate) client: ClientWrapper,

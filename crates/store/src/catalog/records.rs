@@ -1,4 +1,4 @@
-//! Rows of `scopes` and `clients`, to and from the resolver's model.
+//! Rows of `scopes`, `apis` and `clients`, to and from the resolver's model.
 
 use scopemint_resolver::{
     Api, Client, ClientKind, ClientStatus, Definition, GrantType, SecondaryVerifier, Verifier,
@@ -8,7 +8,7 @@ use tokio_postgres::Row;
 use uuid::Uuid;
 
 use crate::StoreError;
-use crate::session::unsigned;
+use crate::sql::unsigned;
 
 /// What the database keeps about every row. Times are epoch seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,13 +68,6 @@ pub(crate) const OTHER_CLIENT_COLUMNS: &[&str] = &[
     "grant_types",
     "properties",
 ];
-
-pub(crate) fn all<T>(
-    rows: &[Row],
-    read: fn(&Row) -> Result<T, StoreError>,
-) -> Result<Vec<T>, StoreError> {
-    rows.iter().map(read).collect()
-}
 
 pub(crate) fn definition(row: &Row) -> Result<Definition, StoreError> {
     let mut scope = Definition::new(row.try_get::<_, String>("name")?);
@@ -187,4 +180,23 @@ impl Column for Option<u32> {
         let number = stored.map(u32::try_from).transpose();
         number.map_err(|_| StoreError::Unreadable(format!("{column} is out of range")))
     }
+}
+
+pub(crate) fn insert(table: &str, key: &str, columns: &[&str]) -> String {
+    let columns = columns.join(", ");
+    format!(
+        "INSERT INTO {table} ({key}, {columns})
+         SELECT {key}, {columns} FROM jsonb_populate_recordset(NULL::{table}, $1) RETURNING *"
+    )
+}
+
+pub(crate) fn update(table: &str, key: &str, columns: &[&str]) -> String {
+    let given: Vec<_> = columns.iter().map(|c| format!("given.{c}")).collect();
+    let columns = columns.join(", ");
+    format!(
+        "UPDATE {table} SET ({columns}) = ({})
+         FROM jsonb_populate_recordset(NULL::{table}, $1) given
+         WHERE {table}.{key} = given.{key} RETURNING {table}.*",
+        given.join(", ")
+    )
 }

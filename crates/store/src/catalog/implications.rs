@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use scopemint_resolver::Definition;
 use scopemint_resolver::validation::MAX_IMPLIED;
 
-use crate::records::{all, definition};
-use crate::session::bigint;
+use super::records::definition;
+use crate::sql::{Sql, all, bigint};
 use crate::{Edit, Store, StoreError};
 
 /// The scopes named in `$1` and all that they imply, up to `$2` for each. UNION ends a cycle.
@@ -21,6 +21,17 @@ pub(crate) const IMPLIED: &str = r#"
             SELECT name FROM reach LIMIT $2) reached))"#;
 
 impl Store {
+    /// Every scope that implies another.
+    #[doc(hidden)]
+    pub async fn implying_scopes(&self) -> Result<Vec<Definition>, StoreError> {
+        all(
+            &self
+                .query(Sql::Read("SELECT * FROM scopes WHERE implies <> '{}'"), &[])
+                .await?,
+            definition,
+        )
+    }
+
     /// Up to `limit` stored scopes that imply `name` directly.
     #[doc(hidden)]
     pub async fn names_implying(
@@ -29,9 +40,10 @@ impl Store {
         limit: usize,
     ) -> Result<Vec<String>, StoreError> {
         let sql = "SELECT name FROM scopes WHERE implies <> '{}' AND implies @> ARRAY[$1] ORDER BY name LIMIT $2";
-        all(&self.query(sql, &[&name, &bigint(limit)]).await?, |row| {
-            Ok(row.try_get(0)?)
-        })
+        all(
+            &self.query(Sql::Read(sql), &[&name, &bigint(limit)]).await?,
+            |row| Ok(row.try_get(0)?),
+        )
     }
 }
 
@@ -41,7 +53,10 @@ impl Edit<'_> {
     pub async fn implied(&mut self, names: &[&str]) -> Result<Vec<Definition>, StoreError> {
         let limit = bigint(MAX_IMPLIED + 2);
         all(
-            &self.session.query(IMPLIED, &[&names, &limit]).await?,
+            &self
+                .session
+                .query(Sql::Read(IMPLIED), &[&names, &limit])
+                .await?,
             definition,
         )
     }
@@ -49,7 +64,7 @@ impl Edit<'_> {
     /// `implies` of every scope that has any.
     pub async fn implications(&mut self) -> Result<HashMap<String, Vec<String>>, StoreError> {
         let sql = "SELECT name, implies FROM scopes WHERE implies <> '{}'";
-        let rows = self.session.query(sql, &[]).await?;
+        let rows = self.session.query(Sql::Read(sql), &[]).await?;
         rows.iter()
             .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
             .collect()

@@ -1,6 +1,6 @@
 //! Authorization requests between their start and their code. The state is the caller's text.
 
-use crate::session::bigint;
+use crate::sql::{Sql, bigint};
 use crate::{Store, StoreError};
 
 impl Store {
@@ -23,14 +23,17 @@ impl Store {
         expires_at: u64,
     ) -> Result<(), StoreError> {
         let sql = "INSERT INTO flows (hash, state, expires_at, client_id) VALUES ($1, $2, $3, $4)";
-        self.query(sql, &[&hash, &state, &bigint(expires_at), &client_id])
-            .await
-            .map(drop)
+        self.query(
+            Sql::Write(sql),
+            &[&hash, &state, &bigint(expires_at), &client_id],
+        )
+        .await
+        .map(drop)
     }
 
     pub async fn flow(&self, hash: &[u8], now: u64) -> Result<Option<String>, StoreError> {
         let sql = "SELECT state FROM flows WHERE hash = $1 AND expires_at > $2";
-        let rows = self.query(sql, &[&hash, &bigint(now)]).await?;
+        let rows = self.query(Sql::Read(sql), &[&hash, &bigint(now)]).await?;
         Ok(rows.first().map(|row| row.try_get(0)).transpose()?)
     }
 
@@ -56,7 +59,7 @@ impl Store {
         let sql = "UPDATE flows SET state = $3, subject = coalesce($4, subject)
             WHERE hash = $1 AND state = $2 RETURNING true";
         Ok(!self
-            .query(sql, &[&hash, &from, &to, &subject])
+            .query(Sql::Write(sql), &[&hash, &from, &to, &subject])
             .await?
             .is_empty())
     }
@@ -72,7 +75,7 @@ impl Store {
     ) -> Result<bool, StoreError> {
         let sql = "UPDATE flows SET hash = $2, state = $3, expires_at = $4 WHERE hash = $1 RETURNING true";
         Ok(!self
-            .query(sql, &[&from, &to, &state, &bigint(expires_at)])
+            .query(Sql::Write(sql), &[&from, &to, &state, &bigint(expires_at)])
             .await?
             .is_empty())
     }
@@ -80,6 +83,6 @@ impl Store {
     /// Ends a flow. True for only one caller.
     pub async fn end_flow(&self, hash: &[u8]) -> Result<bool, StoreError> {
         let sql = "DELETE FROM flows WHERE hash = $1 RETURNING true";
-        Ok(!self.query(sql, &[&hash]).await?.is_empty())
+        Ok(!self.query(Sql::Write(sql), &[&hash]).await?.is_empty())
     }
 }

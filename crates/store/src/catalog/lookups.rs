@@ -1,50 +1,14 @@
 //! The resolver's view of the database. Each call is one statement.
 
 use scopemint_resolver::{Api, Catalog, Client, Definition, NameList, Unavailable, async_trait};
-use tokio_postgres::Row;
 
-use crate::column::Column;
-use crate::implications::IMPLIED;
-use crate::records::{all, client_record, identified_definition};
-use crate::session::{Parameter, bigint};
-use crate::{Store, StoreError, apis};
-
-/// Probes the index once for each value and each length that some prefix scope has, so a long
-/// made-up value costs no more than a short one. `$table` needs an index of those lengths.
-macro_rules! matching {
-    ($table:literal) => {
-        concat!(
-            "WITH RECURSIVE lengths (n) AS (
-                SELECT min(octet_length(name)) FROM ",
-            $table,
-            " WHERE is_prefix
-                UNION ALL
-                SELECT (SELECT min(octet_length(name)) FROM ",
-            $table,
-            "
-                        WHERE is_prefix AND octet_length(name) > n)
-                FROM lengths WHERE n IS NOT NULL)
-            SELECT * FROM ",
-            $table,
-            " WHERE name = ANY ($1)
-            UNION ALL
-            SELECT * FROM ",
-            $table,
-            " WHERE is_prefix AND name = ANY (ARRAY(
-                SELECT DISTINCT left(value, n) FROM unnest($1) value, lengths
-                WHERE n < octet_length(value)))"
-        )
-    };
-}
-
-/// A row is a scope or a retired name, with nulls in the other's columns.
-pub(crate) const MATCHING: &str = concat!(
-    "SELECT live.*, retired.name AS retired_name, retired.is_prefix AS retired_prefix FROM (",
-    matching!("scopes"),
-    ") live FULL JOIN (",
-    matching!("retired_scopes"),
-    ") retired ON false"
-);
+use super::apis;
+use super::implications::IMPLIED;
+use super::matching::{MATCHING, live_or_retired};
+use super::records::{client_record, identified_definition};
+use crate::batching::Column;
+use crate::sql::{Parameter, Sql, all, bigint};
+use crate::{Store, StoreError};
 
 /// No name holds DEL, so it sorts after every name that starts with the prefix.
 const NAMES_UNDER: &str = "
@@ -60,7 +24,7 @@ const NAMES_UNDER: &str = "
 impl Catalog for Store {
     async fn client(&self, id: &str) -> Result<Option<Client>, Unavailable> {
         let rows = self
-            .batched
+            .batchers
             .client
             .run(self, vec![Column::texts(&[id])])
             .await?;
@@ -76,7 +40,7 @@ impl Catalog for Store {
         names.sort_unstable();
         names.dedup();
         let rows = self
-            .batched
+            .batchers
             .definitions
             .run(self, vec![Column::texts(&names)]);
         Ok(all(&rows.await?, identified_definition)?)
@@ -95,7 +59,7 @@ impl Catalog for Store {
 
     async fn matching(&self, values: &[&str]) -> Result<Vec<Definition>, Unavailable> {
         Ok(all(
-            &self.query(MATCHING, &[&values]).await?,
+            &self.query(Sql::Read(MATCHING), &[&values]).await?,
             live_or_retired,
         )?)
     }
@@ -104,7 +68,7 @@ impl Catalog for Store {
         let sql = "SELECT * FROM scopes WHERE required AND allowed_in_ephemeral_client
             ORDER BY name LIMIT $1";
         Ok(all(
-            &self.query(sql, &[&bigint(limit)]).await?,
+            &self.query(Sql::Read(sql), &[&bigint(limit)]).await?,
             identified_definition,
         )?)
     }
@@ -115,7 +79,9 @@ impl Catalog for Store {
 
     async fn implied(&self, names: &[&str], limit: usize) -> Result<Vec<Definition>, Unavailable> {
         Ok(all(
-            &self.query(IMPLIED, &[&names, &bigint(limit)]).await?,
+            &self
+                .query(Sql::Read(IMPLIED), &[&names, &bigint(limit)])
+                .await?,
             identified_definition,
         )?)
     }
@@ -151,7 +117,7 @@ impl Store {
     ) -> Result<Vec<NameList>, StoreError> {
         let mut lists = vec![NameList::default(); count];
         let mut session = self.session().await?;
-        let reading = session.for_each(sql, parameters, |row| {
+        let reading = session.for_each(Sql::Read(sql), parameters, |row| {
             let place = usize::try_from(row.try_get::<_, i64>(0)? - 1).ok();
             let list = place.and_then(|place| lists.get_mut(place));
             let list = list.ok_or_else(|| StoreError::Unreadable("a stray name".into()))?;
@@ -160,13 +126,5 @@ impl Store {
         });
         reading.await?;
         Ok(lists)
-    }
-}
-
-/// A row of [`MATCHING`].
-pub(crate) fn live_or_retired(row: &Row) -> Result<Definition, StoreError> {
-    match row.try_get::<_, Option<&str>>("retired_name")? {
-        Some(name) => Ok(Definition::retired(name, row.try_get("retired_prefix")?)),
-        None => identified_definition(row),
     }
 }

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use scopemint_resolver::Verifier;
 
-use crate::session::Session;
+use crate::connection::Session;
+use crate::sql::Sql;
 use crate::{Store, StoreError};
 
 /// By client id, the latest first.
@@ -27,7 +28,7 @@ pub(crate) async fn read(
     let sql = "SELECT client_id, verifier FROM former_credentials
         WHERE $1 IS NULL OR client_id = $1 ORDER BY id DESC";
     let mut found = FormerCredentials::new();
-    for row in session.query(sql, &[&client_id]).await? {
+    for row in session.query(Sql::Read(sql), &[&client_id]).await? {
         // One that cannot be read never authenticated anybody.
         let verifier = serde_json::from_value::<Verifier>(row.try_get(1)?).ok();
         found.entry(row.try_get(0)?).or_default().extend(verifier);

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use tokio_postgres::Client;
 
-use crate::connection::first_value;
-use crate::session::Session;
+use crate::connection::{Session, first_value};
+use crate::sql::Sql;
 use crate::{Store, StoreError};
 
 /// Long enough for such a node to listen again after a failover.
@@ -36,7 +36,7 @@ impl OlderNodes {
     /// Spares a new database the wait. One that is not migrated yet has to wait.
     pub(crate) async fn rule_out(store: &Store, session: &mut Session) {
         if session
-            .query(NEVER_RAN, &[])
+            .query(Sql::Read(NEVER_RAN), &[])
             .await
             .is_ok_and(|rows| !rows.is_empty())
         {

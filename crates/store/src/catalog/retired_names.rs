@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio_postgres::Row;
 
-use crate::records::all;
-use crate::session::{Session, bigint};
+use crate::connection::Session;
+use crate::edit::configured_prefixes;
+use crate::sql::{Sql, all, bigint};
 use crate::{Edit, Store, StoreError};
 
 /// The name of a deleted scope, which keeps its values from a prefix scope that covers it. Its
@@ -49,7 +50,7 @@ impl Store {
         let sql = format!("SELECT * {IN_FORCE} AND name > $3 ORDER BY name LIMIT $4");
         let (configured, limit) = (configured_prefixes(resolver), bigint(limit));
         let rows = self
-            .query(&sql, &[&prefix, &&*configured, &after, &limit])
+            .query(Sql::Read(&sql), &[&prefix, &&*configured, &after, &limit])
             .await?;
         all(&rows, retired_name)
     }
@@ -73,30 +74,36 @@ impl Edit<'_> {
             SELECT name, is_prefix IS TRUE FROM jsonb_populate_recordset(NULL::retired_scopes, $1)
             ON CONFLICT (name) DO UPDATE
             SET is_prefix = old.is_prefix OR excluded.is_prefix, is_provisional = false";
-        self.session.query(sql, &[&json!(names)]).await.map(drop)
+        self.session
+            .query(Sql::Write(sql), &[&json!(names)])
+            .await
+            .map(drop)
     }
 
     pub async fn is_retired(&mut self, name: &str) -> Result<bool, StoreError> {
         let sql = "SELECT FROM retired_scopes WHERE name = $1 AND NOT is_provisional";
-        Ok(!self.session.query(sql, &[&name]).await?.is_empty())
+        Ok(!self
+            .session
+            .query(Sql::Read(sql), &[&name])
+            .await?
+            .is_empty())
     }
 
     /// False if the name was not retired.
     pub async fn release_name(&mut self, name: &str) -> Result<bool, StoreError> {
         self.note(&[name], Change::Scope, Change::AllScopes);
         let sql = "DELETE FROM retired_scopes WHERE name = $1 RETURNING true";
-        Ok(!self.session.query(sql, &[&name]).await?.is_empty())
+        Ok(!self
+            .session
+            .query(Sql::Write(sql), &[&name])
+            .await?
+            .is_empty())
     }
 }
 
 pub(crate) async fn read_all(session: &mut Session) -> Result<Vec<RetiredName>, StoreError> {
     let sql = "SELECT * FROM retired_scopes ORDER BY name";
-    all(&session.query(sql, &[]).await?, retired_name)
-}
-
-pub(crate) fn configured_prefixes(resolver: &Resolver) -> Vec<&str> {
-    let prefixes = resolver.settings().scopes.iter().filter(|s| s.is_prefix);
-    prefixes.map(|scope| scope.name.as_str()).collect()
+    all(&session.query(Sql::Read(sql), &[]).await?, retired_name)
 }
 
 fn retired_name(row: &Row) -> Result<RetiredName, StoreError> {

@@ -4,8 +4,9 @@
 use scopemint_resolver::User;
 use serde_json::json;
 
-use crate::session::{Parameter, bigint};
-use crate::{Grant, Store, StoreError};
+use super::grant::Grant;
+use crate::sql::{Parameter, Sql, bigint};
+use crate::{Store, StoreError};
 
 impl Store {
     /// True for only one caller, and only while `grant`'s provider token is the stored one.
@@ -25,7 +26,7 @@ impl Store {
             &bigint(now),
             &bigint(until),
         ];
-        Ok(!self.query(sql, &parameters).await?.is_empty())
+        Ok(!self.query(Sql::Write(sql), &parameters).await?.is_empty())
     }
 
     /// Ends the lease and stores the provider token to use next. `fresh` is the user and the time,
@@ -48,6 +49,6 @@ impl Store {
             &claims.as_deref(),
             &fresh.map(|(_, time)| bigint(time)),
         ];
-        Ok(!self.query(sql, &parameters).await?.is_empty())
+        Ok(!self.query(Sql::Write(sql), &parameters).await?.is_empty())
     }
 }

@@ -1,7 +1,8 @@
 //! One pooled connection, with a time limit on every statement.
 //!
 //! Statements are unnamed and typed, so each is one round trip and works through a transaction
-//! pooler. Only batches are prepared, where no pooler is in the way. The limit is kept on this side, where a frozen server cannot ignore it.
+//! pooler. Only batches are prepared, where no pooler is in the way. The limit is kept on this
+//! side, where a frozen server cannot ignore it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -11,16 +12,14 @@ use deadpool::managed::Object;
 use deadpool_postgres::ClientWrapper;
 use futures_util::TryStreamExt;
 use futures_util::future::join3;
-use serde_json::Value;
 use tokio::runtime::Handle;
 use tokio_postgres::Row;
 use tokio_postgres::error::Severity;
-use tokio_postgres::types::{ToSql, Type};
-use uuid::Uuid;
 
+use super::Connector;
+use super::pool::Connections;
 use crate::StoreError;
-use crate::connection::Connector;
-use crate::pool::Connections;
+use crate::sql::{Parameter, Sql};
 
 /// Makes a transaction's commit durable even where the server's default is not.
 const DURABLE: &str = "SELECT set_config('synchronous_commit', 'on', true)
@@ -76,7 +75,7 @@ impl Session {
 
     pub(crate) async fn query(
         &mut self,
-        sql: &str,
+        sql: Sql<'_>,
         parameters: &[&dyn Parameter],
     ) -> Result<Vec<Row>, StoreError> {
         let mut rows = Vec::new();
@@ -91,7 +90,7 @@ impl Session {
     /// For a statement that always yields a row.
     pub(crate) async fn query_one(
         &mut self,
-        sql: &str,
+        sql: Sql<'_>,
         parameters: &[&dyn Parameter],
     ) -> Result<Row, StoreError> {
         let row = self.query(sql, parameters).await?.pop();
@@ -99,20 +98,17 @@ impl Session {
     }
 
     /// Hands over each row as it arrives, so that a million of them are never held at once.
-    ///
-    /// Outside a transaction, a statement that may write gets one of its own, so that it does not
-    /// depend on the database's default isolation and durability.
     pub(crate) async fn for_each(
         &mut self,
-        sql: &str,
+        sql: Sql<'_>,
         parameters: &[&dyn Parameter],
         mut take: impl FnMut(Row) -> Result<(), StoreError> + Send,
     ) -> Result<(), StoreError> {
         let typed: Vec<_> = parameters.iter().map(|p| p.typed()).collect();
-        let needs_transaction = !self.in_transaction && may_write(sql);
+        let needs_transaction = !self.in_transaction && sql.writes();
         let (client, timeout) = self.start()?;
         let statement = async {
-            let mut rows = std::pin::pin!(client.query_typed_raw(sql, typed).await?);
+            let mut rows = std::pin::pin!(client.query_typed_raw(sql.text(), typed).await?);
             while let Some(row) = rows.try_next().await? {
                 take(row)?;
             }
@@ -131,7 +127,7 @@ impl Session {
     /// [`Self::query`] for a batch, outside any transaction.
     pub(crate) async fn query_for_many(
         &mut self,
-        sql: &str,
+        sql: Sql<'_>,
         parameters: &[&dyn Parameter],
         prepares: bool,
     ) -> Result<Vec<Row>, StoreError> {
@@ -140,16 +136,16 @@ impl Session {
         let outcome = tokio::time::timeout(timeout, async {
             let (values, types): (Vec<_>, Vec<_>) = typed.iter().cloned().unzip();
             let prepared = match prepares {
-                true => Some(client.prepare_typed_cached(sql, &types).await?),
+                true => Some(client.prepare_typed_cached(sql.text(), &types).await?),
                 false => None,
             };
             let statement = async {
                 match &prepared {
                     Some(prepared) => client.query(prepared, &values).await,
-                    None => client.query_typed(sql, &typed).await,
+                    None => client.query_typed(sql.text(), &typed).await,
                 }
             };
-            match may_write(sql) {
+            match sql.writes() {
                 true => in_own_transaction(client, FOR_MANY, statement).await,
                 false => statement.await,
             }
@@ -170,7 +166,7 @@ impl Session {
     }
 
     /// Runs statements that take no parameters.
-    pub(crate) async fn batch(&mut self, sql: &str) -> Result<(), StoreError> {
+    pub(crate) async fn script(&mut self, sql: &str) -> Result<(), StoreError> {
         let (client, timeout) = self.start()?;
         let outcome = tokio::time::timeout(timeout, client.batch_execute(sql)).await;
         self.finish(outcome.ok().map(|result| Ok(result?)))
@@ -181,7 +177,7 @@ impl Session {
     pub(crate) async fn begin(&mut self, mode: &str, timeout: Duration) -> Result<(), StoreError> {
         self.in_transaction = true;
         let millis = timeout.as_millis().min(i32::MAX as u128);
-        self.batch(&format!(
+        self.script(&format!(
             "BEGIN ISOLATION LEVEL {mode};
              SET LOCAL statement_timeout = {millis};
              SET LOCAL idle_in_transaction_session_timeout = {millis};
@@ -194,7 +190,7 @@ impl Session {
 
     pub(crate) async fn commit(&mut self) -> Result<(), StoreError> {
         // A failed transaction answers COMMIT with a silent rollback, but fails the SELECT.
-        self.batch("SELECT; COMMIT").await?;
+        self.script("SELECT; COMMIT").await?;
         self.in_transaction = false;
         Ok(())
     }
@@ -253,40 +249,4 @@ async fn in_own_transaction<T, E: From<tokio_postgres::Error>>(
     let result = ran?;
     committed?;
     Ok(result)
-}
-
-/// Only a SELECT that locks no row is taken for a read, so a write must not hide in a function.
-fn may_write(sql: &str) -> bool {
-    !sql.trim_start().starts_with("SELECT") || sql.contains("UPDATE") || sql.contains("SHARE")
-}
-
-/// A value that knows its SQL type.
-pub(crate) trait Parameter: Sync {
-    fn typed(&self) -> (&(dyn ToSql + Sync), Type);
-}
-
-macro_rules! parameters {
-    ($($rust:ty => $sql:ident),* $(,)?) => {$(
-        impl Parameter for $rust {
-            fn typed(&self) -> (&(dyn ToSql + Sync), Type) {
-                (self, Type::$sql)
-            }
-        }
-    )*};
-}
-
-parameters! {
-    &str => TEXT, Option<&str> => TEXT, &[&str] => TEXT_ARRAY, &[String] => TEXT_ARRAY,
-    i64 => INT8, Option<i64> => INT8, bool => BOOL, Value => JSONB,
-    Uuid => UUID, Option<Uuid> => UUID, &[u8] => BYTEA, Option<&[u8]> => BYTEA,
-}
-
-/// A time or a count as a `bigint`.
-pub(crate) fn bigint(number: impl TryInto<i64>) -> i64 {
-    number.try_into().unwrap_or(i64::MAX)
-}
-
-/// A `bigint` column that is never negative.
-pub(crate) fn unsigned(number: i64) -> u64 {
-    u64::try_from(number).unwrap_or(0)
 }

@@ -3,7 +3,7 @@
 use tokio_postgres::types::{ToSql, Type};
 use uuid::Uuid;
 
-use crate::session::{Parameter, bigint};
+use crate::sql::{Parameter, bigint};
 
 #[derive(Clone)]
 pub(crate) enum Column {

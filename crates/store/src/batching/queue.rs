@@ -1,4 +1,4 @@
-//! Runs the same statement of concurrent requests as one.
+//! The requests that wait for one statement, and when they are sent.
 //!
 //! There is no timer. A request that finds no batch under way goes at once, and those that arrive
 //! meanwhile go together in the next.
@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 use tokio_postgres::Row;
 
-use crate::column::Column;
-use crate::session::Parameter;
+use super::column::Column;
+use crate::sql::{Parameter, Sql};
 use crate::{Store, StoreError};
 
 /// For each lane: how many requests must wait before it opens. A statement costs far more than one
@@ -27,9 +27,9 @@ const STALLED: Duration = Duration::from_millis(100);
 /// Write `unnest((SELECT $1))`: a planner that sees the array's length plans every batch anew.
 pub(crate) struct Statement {
     /// It must not wait for a row that is locked.
-    pub(crate) together: &'static str,
+    pub(crate) together: Sql<'static>,
     /// For a write that `together` passed over: the same, but it waits for the row.
-    pub(crate) alone: Option<&'static str>,
+    pub(crate) alone: Option<Sql<'static>>,
 }
 
 pub(crate) struct Batcher {
@@ -46,10 +46,10 @@ struct Queue {
 
 struct Waiting {
     columns: Vec<Column>,
-    answer: oneshot::Sender<Answer>,
+    answer: oneshot::Sender<Outcome>,
 }
 
-enum Answer {
+enum Outcome {
     Done(Result<Vec<Row>, StoreError>),
     /// The batch changed nothing for this request, which may be another request's fault.
     TryAlone(Vec<Column>),
@@ -79,8 +79,8 @@ impl Batcher {
             }
         };
         match answer {
-            Answer::Done(rows) => rows,
-            Answer::TryAlone(columns) => {
+            Outcome::Done(rows) => rows,
+            Outcome::TryAlone(columns) => {
                 let sql = self.statement.alone.unwrap_or(self.statement.together);
                 let turn = tokio::time::timeout(
                     store.settings.statement_timeout,
@@ -155,10 +155,10 @@ impl Batcher {
             answer
                 .send(match rows {
                     Ok(rows) if rows.is_empty() && self.statement.alone.is_some() => {
-                        Answer::TryAlone(columns)
+                        Outcome::TryAlone(columns)
                     }
-                    Err(_) if is_rolled_back => Answer::TryAlone(columns),
-                    rows => Answer::Done(rows.map_err(|error| error.clone())),
+                    Err(_) if is_rolled_back => Outcome::TryAlone(columns),
+                    rows => Outcome::Done(rows.map_err(|error| error.clone())),
                 })
                 .ok();
         }

@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
-use crate::batch::{Batcher, Statement};
+use super::queue::{Batcher, Statement};
+use crate::sql::Sql;
 
 /// Finds at most one row for each key. `LIMIT 1` keeps the plan on the index, however small the
 /// table was when it was made.
 macro_rules! lookup {
     ($columns:literal, $rest:literal) => {
         Batcher::new(Statement {
-            together: concat!(
+            together: Sql::Read(concat!(
                 "SELECT place, found.* FROM unnest((SELECT $1)) WITH ORDINALITY asked (key, place),
                  LATERAL (SELECT ",
                 $columns,
                 " FROM ",
                 $rest,
                 " LIMIT 1) found"
-            ),
+            )),
             alone: None,
         })
     };
@@ -52,7 +53,7 @@ const SPEND: &str = "WITH asked AS (
         ON CONFLICT DO NOTHING RETURNING hash
     ) SELECT place FROM asked JOIN spent USING (hash)";
 
-pub(crate) struct Batched {
+pub(crate) struct Batchers {
     pub(crate) client: Arc<Batcher>,
     pub(crate) definitions: Arc<Batcher>,
     pub(crate) registration: Arc<Batcher>,
@@ -66,7 +67,7 @@ pub(crate) struct Batched {
     pub(crate) spend: Arc<Batcher>,
 }
 
-impl Batched {
+impl Batchers {
     pub(crate) fn new() -> Self {
         Self {
             client: lookup!("*", "clients WHERE client_id = key"),
@@ -86,12 +87,12 @@ impl Batched {
                  WHERE f.hash = key"
             ),
             advance_family: Batcher::new(Statement {
-                together: advance_family!("SKIP LOCKED"),
-                alone: Some(advance_family!("")),
+                together: Sql::Write(advance_family!("SKIP LOCKED")),
+                alone: Some(Sql::Write(advance_family!(""))),
             }),
             is_spent: lookup!("", "spent_tokens WHERE hash = sha256(key)"),
             spend: Batcher::new(Statement {
-                together: SPEND,
+                together: Sql::Write(SPEND),
                 alone: None,
             }),
         }

@@ -1,7 +1,7 @@
 //! What an operator should know about a database that works.
 
 use crate::migrations::{HOME, tables_after};
-use crate::session::unsigned;
+use crate::sql::{Sql, unsigned};
 use crate::{Store, StoreError};
 
 /// In seconds. Well inside the margin that the sweeper leaves.
@@ -31,7 +31,9 @@ impl Store {
             AND grantee <> owner AND pg_get_userbyid(grantee) <> current_user"
         );
         let mut session = self.patient_session().await?;
-        let row = session.query_one(&sql, &[&&tables_after(0)[..]]).await?;
+        let row = session
+            .query_one(Sql::Read(&sql), &[&&tables_after(0)[..]])
+            .await?;
         let mut warnings = Vec::from_iter(skew_warning(now, unsigned(row.try_get(0)?)));
         if row.try_get(1)? {
             warnings.push("the database is read-only, so whatever writes will fail".into());
