@@ -4,6 +4,7 @@
 //! A successor is derived from its token and a stored salt. So it is stored nowhere, and neither a
 //! copy of the database nor an old token alone yields it.
 
+use scopemint_store::{Family, NewRefreshToken};
 use scopemint_tokens::digest;
 
 /// 132 bits.
@@ -33,6 +34,19 @@ pub(super) fn successor(token: &str, salt: &[u8]) -> String {
     successor.push_str(&digest::derive(token, salt));
     successor.truncate(TOKEN_CHARACTERS);
     successor
+}
+
+/// The family whose newest token is `token`, with nothing to retry.
+pub(super) fn led_by(token: &str, issued_at: u64, expires_at: u64) -> Family {
+    Family {
+        hash: hash(token).unwrap_or_default(),
+        newest: NewRefreshToken {
+            hash: digest::sha256(token),
+            expires_at,
+        },
+        issued_at,
+        replaced: Vec::new(),
+    }
 }
 
 /// A token that was replaced recently.

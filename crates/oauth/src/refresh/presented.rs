@@ -1,9 +1,10 @@
 //! A refresh token that a client has sent, and the writes that begin and replace one.
 
-use scopemint_store::{Family, Grant, NewRefreshToken, Store, StoreError};
+use scopemint_store::{Family, Grant, Store, StoreError};
 use scopemint_tokens::{digest, random};
 
 use super::family::{self, SALT_BYTES};
+use super::token_rows;
 use crate::sign_in::custody;
 
 pub(crate) struct Presented {
@@ -58,75 +59,50 @@ impl Presented {
         token: &str,
         terms: Terms,
     ) -> Result<Option<String>, StoreError> {
-        let (mut grant, hash) = (self.grant.clone(), digest::sha256(token));
         let Terms {
             now, expires_at, ..
         } = terms;
+        let mut grant = self.grant.clone();
         grant.expires_at = expires_at.max(terms.access_expires_at);
-        let Some(grace) = terms.grace else {
-            let newest = NewRefreshToken { hash, expires_at };
-            let is_live = match self.family.clone() {
-                Some(family) => {
-                    store
-                        .advance_family(
-                            &grant,
-                            &hash,
-                            Family {
-                                newest,
-                                issued_at: now,
-                                replaced: Vec::new(),
-                                ..family
-                            },
-                        )
-                        .await?
+        let Some(before) = &self.family else {
+            return match terms.grace {
+                Some(_) => {
+                    Box::pin(token_rows::rotate(
+                        store, &mut grant, token, now, expires_at,
+                    ))
+                    .await
                 }
-                None => store.renew_refresh_token(&grant, newest, now).await?,
+                None => Ok(token_rows::renew(store, &grant, token, now, expires_at)
+                    .await?
+                    .then(|| token.to_owned())),
             };
-            return Ok(is_live.then(|| token.to_owned()));
         };
-        if self.family.is_none() && !store.may_begin_families() {
-            let salt = random::bytes::<32>();
-            let next = digest::derive(token, salt);
-            custody::rotate(&mut grant, token, &next);
-            let row = NewRefreshToken {
-                hash: digest::sha256(&next),
-                expires_at,
-            };
-            return Ok(store
-                .rotate_refresh_token(&grant, &hash, &salt, row, now)
-                .await?
-                .then_some(next));
-        }
-
-        let salt = random::bytes::<SALT_BYTES>();
-        let next = family::successor(token, &salt);
-        custody::rotate(&mut grant, token, &next);
-        let mut family = led_by(&next, now, expires_at);
-        let is_first = match &self.family {
-            Some(before) => {
-                family.replaced = family::extend(&before.replaced, &salt, now, grace);
-                store.advance_family(&grant, &hash, family).await?
+        let (next, replaced) = match terms.grace {
+            Some(grace) => {
+                let salt = random::bytes::<SALT_BYTES>();
+                let next = family::successor(token, &salt);
+                custody::rotate(&mut grant, token, &next);
+                (next, family::extend(&before.replaced, &salt, now, grace))
             }
-            None => Box::pin(store.rotate_into_family(&grant, &hash, &salt, &family)).await?,
+            None => (token.to_owned(), Vec::new()),
         };
-        Ok(is_first.then_some(next))
+        let family = Family {
+            replaced,
+            ..family::led_by(&next, now, expires_at)
+        };
+        let is_live = store
+            .advance_family(&grant, &digest::sha256(token), family)
+            .await?;
+        Ok(is_live.then_some(next))
     }
 
     async fn find_row(store: &Store, token: &str) -> Result<Option<Self>, StoreError> {
-        let row = store.refresh_token(&digest::sha256(token)).await?;
-        // The salt's length tells which kind of successor was issued.
-        let successor = |salt: Vec<u8>| match salt.len() {
-            SALT_BYTES => family::successor(token, &salt),
-            _ => digest::derive(token, salt),
-        };
-        Ok(row.map(|row| Self {
+        let found = token_rows::find(store, token).await?;
+        Ok(found.map(|(row, successor)| Self {
             grant: row.grant,
             issued_at: row.issued_at,
             expires_at: row.expires_at,
-            replaced: row.used_at.map(|at| Replaced {
-                at,
-                successor: row.successor_salt.map(successor),
-            }),
+            replaced: row.used_at.map(|at| Replaced { at, successor }),
             key_holder: token.to_owned(),
             family: None,
         }))
@@ -152,29 +128,13 @@ pub(crate) async fn begin(
     now: u64,
     expires_at: u64,
 ) -> Result<Option<String>, StoreError> {
-    let has_family = store.may_begin_families();
-    let token = match has_family {
-        true => family::successor(&random::token(), &[]),
-        false => random::token(),
-    };
-    custody::redeem(grant, code, Some(&token));
     grant.expires_at = grant.expires_at.max(expires_at);
-    let family = led_by(&token, now, expires_at);
-    let is_first = match has_family {
-        true => store.redeem_code_for_family(grant, &family).await?,
-        false => store.redeem_code(grant, now, Some(family.newest)).await?,
-    };
-    Ok(is_first.then_some(token))
-}
-
-fn led_by(token: &str, issued_at: u64, expires_at: u64) -> Family {
-    Family {
-        hash: family::hash(token).unwrap_or_default(),
-        newest: NewRefreshToken {
-            hash: digest::sha256(token),
-            expires_at,
-        },
-        issued_at,
-        replaced: Vec::new(),
+    if !store.may_begin_families() {
+        return token_rows::begin(store, grant, code, now, expires_at).await;
     }
+    let token = family::successor(&random::token(), &[]);
+    custody::redeem(grant, code, Some(&token));
+    let family = family::led_by(&token, now, expires_at);
+    let is_first = store.redeem_code_for_family(grant, &family).await?;
+    Ok(is_first.then_some(token))
 }
