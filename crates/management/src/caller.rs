@@ -1,13 +1,15 @@
 //! Who calls the management API, and what they may do.
 
 use actix_web::HttpRequest;
-use actix_web::http::header::AUTHORIZATION;
+use actix_web::http::StatusCode;
+use actix_web::http::header::{self, AUTHORIZATION};
 use scopemint_catalog::Authority;
 use scopemint_resolver::{ADMIN_SCOPE, Unavailable, is_management_scope, owned_prefix};
 use scopemint_store::ConsoleSession;
 use scopemint_tokens::Issuer;
 
-use crate::{Admin, people};
+use crate::rejection::Rejection;
+use crate::{Admin, ErrorCode, people, session};
 
 /// Starts the actor of a person, and of nobody else.
 const PERSON: &str = "user:";
@@ -55,9 +57,7 @@ impl Caller {
         let header = header.and_then(|value| value.to_str().ok()?.split_once(' '));
         match header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) {
             Some((_, jwt)) => Self::by_token(jwt.trim(), issuer, admin).await,
-            None if people::claims_session(request) => {
-                Self::by_session(request, issuer, admin).await
-            }
+            None if session::is_claimed(request) => Self::by_session(request, issuer, admin).await,
             None => Err(Unauthorized::NoToken),
         }
     }
@@ -112,7 +112,7 @@ impl Caller {
         issuer: &Issuer,
         admin: &Admin,
     ) -> Result<Self, Unauthorized> {
-        let hash = people::session_hash(request, issuer).ok_or(Unauthorized::NoSession)?;
+        let hash = session::hash_in(request, issuer).ok_or(Unauthorized::NoSession)?;
         let session = admin.store.console_session(&hash, admin.clock.now()).await;
         let session = session
             .map_err(Unavailable::from)?
@@ -143,5 +143,23 @@ impl Caller {
             scopes,
             authority,
         })
+    }
+}
+
+impl From<Unauthorized> for Rejection {
+    fn from(error: Unauthorized) -> Self {
+        let (status, challenge) = match error {
+            Unauthorized::Unavailable(cause) => return cause.into(),
+            Unauthorized::NoToken | Unauthorized::NoSession => (StatusCode::UNAUTHORIZED, "Bearer"),
+            Unauthorized::BadToken(_) => {
+                (StatusCode::UNAUTHORIZED, r#"Bearer error="invalid_token""#)
+            }
+            Unauthorized::NoScope => (
+                StatusCode::FORBIDDEN,
+                r#"Bearer error="insufficient_scope""#,
+            ),
+        };
+        Self::new(status, ErrorCode::Forbidden, error.to_string())
+            .with(header::WWW_AUTHENTICATE, challenge)
     }
 }

@@ -1,8 +1,6 @@
 //! `/catalog`: export and apply over HTTP, for callers that hold no database password.
 
 use std::collections::HashMap;
-use std::sync::{Arc, PoisonError, Weak};
-use std::time::Duration;
 
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload, Query};
@@ -11,9 +9,9 @@ use scopemint_catalog::file::{self, ApplyError, ApplyOptions, CatalogFile, Fault
 use scopemint_resolver::Unavailable;
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text, quote};
 use serde_json::json;
-use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::caller::Caller;
+use crate::catalog_turns::PATIENCE;
 use crate::rejection::{JSON, Rejection, answer_as, json_answer};
 use crate::{ErrorCode, Management, body};
 
@@ -21,40 +19,6 @@ use crate::{ErrorCode, Management, body};
 #[doc(hidden)]
 pub const MAX_CATALOG_BYTES: usize = 64 << 20;
 const MAX_PREFIXES: usize = 256;
-/// For the body to arrive, and for the catalog before it to be done.
-const PATIENCE: Duration = Duration::from_secs(120);
-
-/// A catalog is held whole in memory. So each caller sends one at a time, and one is worked on at a time.
-#[derive(Default)]
-pub(crate) struct Turns {
-    sending: std::sync::Mutex<HashMap<String, Weak<Mutex<()>>>>,
-    working: Arc<Mutex<()>>,
-}
-
-impl Turns {
-    async fn to_send(&self, actor: &str) -> Result<OwnedMutexGuard<()>, Unavailable> {
-        let own = {
-            let mut sending = self.sending.lock().unwrap_or_else(PoisonError::into_inner);
-            sending.retain(|_, turn| turn.strong_count() > 0);
-            let own = sending
-                .get(actor)
-                .and_then(Weak::upgrade)
-                .unwrap_or_default();
-            sending.insert(actor.to_owned(), Arc::downgrade(&own));
-            own
-        };
-        Self::wait(own).await
-    }
-
-    async fn to_work(&self) -> Result<OwnedMutexGuard<()>, Unavailable> {
-        Self::wait(Arc::clone(&self.working)).await
-    }
-
-    async fn wait(turn: Arc<Mutex<()>>) -> Result<OwnedMutexGuard<()>, Unavailable> {
-        let turn = tokio::time::timeout(PATIENCE, turn.lock_owned()).await;
-        turn.map_err(|_| Unavailable("other catalogs take too long".into()))
-    }
-}
 
 struct Parameters {
     options: ApplyOptions,

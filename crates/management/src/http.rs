@@ -1,57 +1,29 @@
-//! GraphQL over HTTP.
+//! The list of routes, and GraphQL over HTTP.
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use actix_web::http::header::{self, Accept, Header, Quality};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload, Query, ServiceConfig, resource};
 use actix_web::{HttpRequest, HttpResponse};
-use arc_swap::ArcSwap;
 use async_graphql::Variables;
 use async_graphql::parser::types::OperationType;
-use scopemint_tokens::Issuer;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::caller::Caller;
-use crate::graphql::{Api, limits};
+use crate::graphql::limits;
 use crate::rejection::{JSON, Rejection, answer_as, errors};
-use crate::{Admin, ErrorCode, body, catalog_route, console, graphql, people};
+use crate::{ErrorCode, Management, body, catalog_route, console, graphql, session_route};
 
 const MAX_REQUEST_ERRORS: usize = 100;
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 const GRAPHQL_JSON: &str = "application/graphql-response+json";
 
-/// The `/graphql`, `/catalog` and `/console` routes.
-pub struct Management {
-    pub(crate) admin: Arc<Admin>,
-    pub(crate) issuer: ArcSwap<Issuer>,
-    api: Api,
-    pub(crate) body_timeout: Duration,
-    pub(crate) catalog_turns: catalog_route::Turns,
-}
-
 impl Management {
     /// Where the console expects the token endpoint on its own listener.
     pub const CONSOLE_TOKEN_PATH: &str = "/console/token";
-
-    pub fn new(admin: Arc<Admin>, issuer: Arc<Issuer>, body_timeout: Duration) -> Arc<Self> {
-        Arc::new(Self {
-            api: graphql::builder().data(Arc::clone(&admin)).finish(),
-            admin,
-            issuer: ArcSwap::new(issuer),
-            body_timeout,
-            catalog_turns: Default::default(),
-        })
-    }
-
-    /// For the same issuer with other keys.
-    #[doc(hidden)]
-    pub fn replace_issuer(&self, issuer: Arc<Issuer>) {
-        self.issuer.store(issuer);
-    }
 
     pub fn configure(self: &Arc<Self>, app: &mut ServiceConfig) {
         app.app_data(Data::from(Arc::clone(self)))
@@ -59,8 +31,8 @@ impl Management {
             .service(resource("/catalog").to(catalog_route::handle))
             .service(
                 resource("/console/session")
-                    .post(people::sign_in)
-                    .delete(people::sign_out),
+                    .post(session_route::sign_in)
+                    .delete(session_route::sign_out),
             )
             .configure(console::configure);
     }

@@ -7,7 +7,6 @@ use scopemint_store::StoreError;
 use serde_json::{Value, json};
 
 use crate::ErrorCode;
-use crate::caller::Unauthorized;
 
 pub(crate) const JSON: &str = "application/json";
 
@@ -63,7 +62,7 @@ impl Rejection {
         )
     }
 
-    fn with(self, name: header::HeaderName, value: &'static str) -> Self {
+    pub(crate) fn with(self, name: header::HeaderName, value: &'static str) -> Self {
         Self {
             header: Some((name, value)),
             ..self
@@ -91,24 +90,6 @@ pub(crate) fn answer_as(
         .insert_header((header::CACHE_CONTROL, "no-store"))
         .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
         .body(body.into())
-}
-
-impl From<Unauthorized> for Rejection {
-    fn from(error: Unauthorized) -> Self {
-        let (status, challenge) = match error {
-            Unauthorized::Unavailable(cause) => return cause.into(),
-            Unauthorized::NoToken | Unauthorized::NoSession => (StatusCode::UNAUTHORIZED, "Bearer"),
-            Unauthorized::BadToken(_) => {
-                (StatusCode::UNAUTHORIZED, r#"Bearer error="invalid_token""#)
-            }
-            Unauthorized::NoScope => (
-                StatusCode::FORBIDDEN,
-                r#"Bearer error="insufficient_scope""#,
-            ),
-        };
-        Self::new(status, ErrorCode::Forbidden, error.to_string())
-            .with(header::WWW_AUTHENTICATE, challenge)
-    }
 }
 
 impl From<Unavailable> for Rejection {
