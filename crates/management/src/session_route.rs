@@ -1,7 +1,6 @@
 //! `/console/session`: a person signs in to the console, or out of it.
 
 use actix_web::http::StatusCode;
-use actix_web::http::header;
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use scopemint_resolver::User;
@@ -96,14 +95,10 @@ async fn redeem(
         scopes = scopes.join(" "),
         "a person signed in to the console"
     );
-    let cookie = session::cookie(
-        &server.issuer.load(),
-        origin.starts_with("https://"),
-        &secret,
-        SESSION_TTL,
-    );
+    let cookie = session::cookie(&server.issuer.load(), origin.starts_with("https://"))
+        .holding(&secret, SESSION_TTL);
     Ok(json_answer(
-        HttpResponse::Ok().insert_header((header::SET_COOKIE, cookie)),
+        HttpResponse::Ok().cookie(cookie),
         &json!({"key": key}),
     ))
 }
@@ -124,10 +119,7 @@ pub(crate) async fn sign_out(server: Data<Management>, request: HttpRequest) -> 
     }
     let mut response = HttpResponse::Ok();
     for is_secure in [true, false] {
-        response.append_header((
-            header::SET_COOKIE,
-            session::cookie(&issuer, is_secure, "", 0),
-        ));
+        response.cookie(session::cookie(&issuer, is_secure).removal());
     }
     json_answer(&mut response, &json!({}))
 }

@@ -3,9 +3,9 @@
 //! The handle travels in URLs and forms, and finds the row. The secret lives only in a cookie, and
 //! proves the browser. Each flow has a cookie of its own, so two in one browser never collide.
 
-use actix_web::cookie::Cookie;
+use actix_web::cookie::SameSite;
 use actix_web::http::Method;
-use actix_web::http::header::COOKIE;
+use scopemint_cookies::SecretCookie;
 use scopemint_resolver::User;
 use scopemint_tokens::{base64url, digest, random};
 use serde::de::DeserializeOwned;
@@ -73,7 +73,7 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
             .store
             .start_flow_of(client_id, &self.hash(), &row, expiry)
             .await?;
-        visit.cookie = Some(cookie(server, &self.handle, &self.secret, FLOW_TTL));
+        visit.cookie = Some(cookie(server, &self.handle).holding(&self.secret, FLOW_TTL));
         Ok(())
     }
 
@@ -89,20 +89,12 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
         let row: Row<SignInTerms, P> =
             serde_json::from_str(&stored).map_err(|_| Refusal::Flow("flow_unknown"))?;
 
-        // One by one, because `HttpRequest::cookies` fails as a whole on another application's
-        // malformed cookie.
-        let lines = visit.request.headers().get_all(COOKIE);
-        let pairs = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-        let mut cookies = pairs.filter_map(|pair| Cookie::parse(str::from_utf8(pair).ok()?).ok());
-        let name = cookie_name(server, handle);
-        let ours = cookies
-            .find(|c| c.name() == name && digest::same(browser_hash(c.value()), &row.browser_hash));
+        let secret = cookie(server, handle)
+            .values(visit.request)
+            .find(|secret| digest::same(browser_hash(secret), &row.browser_hash));
         let flow = Self {
             handle: handle.to_owned(),
-            secret: ours
-                .ok_or(Refusal::Flow("flow_of_other_browser"))?
-                .value()
-                .to_owned(),
+            secret: secret.ok_or(Refusal::Flow("flow_of_other_browser"))?,
             sign_in: row.sign_in,
             purpose: row.purpose,
             stored,
@@ -148,7 +140,7 @@ impl<P: Serialize + DeserializeOwned> Flow<P> {
     }
 
     pub(super) fn clear_cookie(&self, visit: &mut Visit<'_>) {
-        visit.cookie = Some(cookie(visit.server, &self.handle, "", 0));
+        visit.cookie = Some(cookie(visit.server, &self.handle).removal());
     }
 
     /// The key of its row.
@@ -170,23 +162,10 @@ fn browser_hash(secret: &str) -> String {
     base64url::encode(digest::sha256(secret))
 }
 
-fn is_https(server: &OAuth) -> bool {
-    server.url().starts_with("https://")
-}
-
-/// `__Host-` keeps a sibling domain from planting the cookie.
-fn cookie_name(server: &OAuth, handle: &str) -> String {
-    let prefix = if is_https(server) { "__Host-" } else { "" };
-    format!(
-        "{prefix}scopemint-{}",
+fn cookie(server: &OAuth, handle: &str) -> SecretCookie {
+    let name = format!(
+        "scopemint-{}",
         base64url::encode(&digest::sha256(handle)[..9])
-    )
-}
-
-fn cookie(server: &OAuth, handle: &str, secret: &str, max_age: u64) -> String {
-    let (name, secure) = (
-        cookie_name(server, handle),
-        if is_https(server) { "; Secure" } else { "" },
     );
-    format!("{name}={secret}; Path=/; Max-Age={max_age}; HttpOnly; SameSite=Lax{secure}")
+    SecretCookie::new(&name, SameSite::Lax, server.url().starts_with("https://"))
 }

@@ -15,7 +15,7 @@ mod return_address;
 mod signed_in;
 mod visit;
 
-use actix_web::http::header::{self, HeaderValue};
+use actix_web::http::header;
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
@@ -93,8 +93,8 @@ pub(crate) async fn switched_off() -> HttpResponse {
 
 fn finish(visit: Visit<'_>, outcome: Result<HttpResponse, Refusal>) -> HttpResponse {
     let mut response = outcome.unwrap_or_else(|refusal| refuse(&visit, &refusal));
-    if let Some(cookie) = visit.cookie.and_then(|c| HeaderValue::try_from(c).ok()) {
-        response.headers_mut().insert(header::SET_COOKIE, cookie);
+    if let Some(cookie) = &visit.cookie {
+        response.add_cookie(cookie).ok();
     }
     answer::set(&mut response, header::CACHE_CONTROL, "no-store");
     answer::set(&mut response, header::REFERRER_POLICY, "no-referrer");

@@ -1,6 +1,7 @@
 //! One request of a browser.
 
 use actix_web::HttpRequest;
+use actix_web::cookie::Cookie;
 use actix_web::http::Method;
 use actix_web::web::{Bytes, Payload};
 
@@ -15,8 +16,8 @@ pub(super) struct Visit<'a> {
     pub(super) trace: Trace,
     /// Set once the client and its redirect URI are checked. Until then an error is a page.
     pub(super) return_address: Option<ReturnAddress>,
-    /// The `Set-Cookie` header of the answer.
-    pub(super) cookie: Option<String>,
+    /// To be set by the answer.
+    pub(super) cookie: Option<Cookie<'static>>,
 }
 
 impl<'a> Visit<'a> {

@@ -220,7 +220,7 @@ async fn both_listeners_can_speak_tls() {
         .header("set-cookie")
         .to_owned();
     assert!(
-        cookie.starts_with("__Host-") && cookie.ends_with("; Secure"),
+        cookie.starts_with("__Host-") && cookie.contains("; Secure;"),
         "{cookie}"
     );
 }

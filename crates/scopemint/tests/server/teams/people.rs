@@ -66,7 +66,7 @@ impl Session {
         let (cookie, attributes) = reply.header("set-cookie").split_once("; ").unwrap();
         assert_eq!(
             attributes,
-            "Path=/; Max-Age=3600; HttpOnly; SameSite=Strict"
+            "HttpOnly; SameSite=Strict; Path=/; Max-Age=3600"
         );
         Self {
             cookie: cookie.to_owned(),
