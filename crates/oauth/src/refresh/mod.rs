@@ -7,4 +7,4 @@ mod family;
 mod presented;
 mod token_rows;
 
-pub(crate) use self::presented::{Presented, Terms, begin};
+pub(crate) use self::presented::{Presented, Renewal, begin};

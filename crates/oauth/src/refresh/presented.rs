@@ -57,15 +57,15 @@ impl Presented {
         &self,
         store: &Store,
         token: &str,
-        terms: Terms,
+        renewal: Renewal,
     ) -> Result<Option<String>, StoreError> {
-        let Terms {
+        let Renewal {
             now, expires_at, ..
-        } = terms;
+        } = renewal;
         let mut grant = self.grant.clone();
-        grant.expires_at = expires_at.max(terms.access_expires_at);
+        grant.expires_at = expires_at.max(renewal.access_expires_at);
         let Some(before) = &self.family else {
-            return match terms.grace {
+            return match renewal.grace {
                 Some(_) => {
                     Box::pin(token_rows::rotate(
                         store, &mut grant, token, now, expires_at,
@@ -77,7 +77,7 @@ impl Presented {
                     .then(|| token.to_owned())),
             };
         };
-        let (next, replaced) = match terms.grace {
+        let (next, replaced) = match renewal.grace {
             Some(grace) => {
                 let salt = random::bytes::<SALT_BYTES>();
                 let next = family::successor(token, &salt);
@@ -109,9 +109,9 @@ impl Presented {
     }
 }
 
-/// For the next token. Times are epoch seconds.
+/// What a refresh sets for the next token. Times are epoch seconds.
 #[derive(Clone, Copy)]
-pub(crate) struct Terms {
+pub(crate) struct Renewal {
     pub(crate) now: u64,
     pub(crate) expires_at: u64,
     pub(crate) access_expires_at: u64,

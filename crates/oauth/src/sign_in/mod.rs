@@ -1,9 +1,9 @@
 //! How a user proves who they are. This server keeps no users and no passwords.
 
-mod answer;
 pub(crate) mod custody;
 mod id_token;
 pub(crate) mod recheck;
+mod response;
 mod settings;
 mod upstream;
 

@@ -14,9 +14,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use url::form_urlencoded::byte_serialize;
 
-use super::answer::{Answer, passed_on, quote_long};
 use super::custody::Session;
 use super::id_token::{self, Expected};
+use super::response::{ProviderResponse, passed_on, quote_long};
 use super::{ClientAuthMethod, UpstreamSettings, is_subject};
 use crate::form::Form;
 use crate::refusal::Refusal;
@@ -357,7 +357,8 @@ impl Upstream {
         let Some((endpoint, token)) = endpoint.zip(tokens.access_token.as_ref()) else {
             return Ok(None);
         };
-        let answer = Answer::to("userinfo", self.http.get(endpoint).bearer_auth(token)).await?;
+        let answer =
+            ProviderResponse::to("userinfo", self.http.get(endpoint).bearer_auth(token)).await?;
         if matches!(
             answer.status,
             StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN
@@ -374,7 +375,7 @@ impl Upstream {
         &self,
         provider: &Provider,
         grant: &[(&str, &str)],
-    ) -> Result<Answer, Refusal> {
+    ) -> Result<ProviderResponse, Refusal> {
         let (mut form, id) = (grant.to_vec(), self.settings.client_id.as_str());
         let methods = provider.token_endpoint_auth_methods_supported.as_ref();
         let takes_basic = match self.settings.client_auth_method {
@@ -390,7 +391,7 @@ impl Upstream {
             Some(secret) => form.extend([("client_id", id), ("client_secret", secret)]),
             None => form.push(("client_id", id)),
         }
-        Answer::to("token endpoint", request.form(&form)).await
+        ProviderResponse::to("token endpoint", request.form(&form)).await
     }
 
     async fn provider(&self) -> Result<Arc<Provider>, Refusal> {
@@ -409,7 +410,8 @@ impl Upstream {
     }
 
     async fn discover(&self) -> Result<Arc<Provider>, String> {
-        let answer = Answer::to("discovery", self.http.get(self.settings.metadata_url())).await;
+        let answer =
+            ProviderResponse::to("discovery", self.http.get(self.settings.metadata_url())).await;
         let answer = answer.map_err(|error| error.to_string())?;
         let mut needed = [
             "issuer",

@@ -5,7 +5,7 @@ use scopemint_resolver::{Client, ClientKind, Stage};
 use super::call::Call;
 use super::expiry::refresh_expiry;
 use super::response::Tokens;
-use crate::refresh::{Presented, Terms};
+use crate::refresh::{Presented, Renewal};
 use crate::refusal::Refusal;
 use crate::sign_in::recheck;
 use crate::trace::Trace;
@@ -66,7 +66,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         {
             return Err(Refusal::BoundToKey("dpop_key_differs"));
         }
-        let terms = Terms {
+        let terms = Renewal {
             now,
             expires_at: refresh_expiry(server, client, started_at, now),
             access_expires_at: now + u64::from(granted.expires_in()),

@@ -22,13 +22,13 @@ const ABOUT_THE_USER: [&str; 5] = [
 ];
 
 /// An answer that is no outage.
-pub(super) struct Answer {
+pub(super) struct ProviderResponse {
     what: &'static str,
     pub(super) status: StatusCode,
     pub(super) json: Value,
 }
 
-impl Answer {
+impl ProviderResponse {
     pub(super) async fn to(what: &'static str, request: RequestBuilder) -> Result<Self, Refusal> {
         let unavailable = |cause| Refusal::UpstreamUnavailable(format!("{what}: {cause}"));
         let response = request.header(ACCEPT, "application/json").send().await;
