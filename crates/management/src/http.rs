@@ -115,7 +115,7 @@ async fn execute(
             Err(Rejection::not_allowed("POST", "send a mutation by POST"))
         }
         Ok((request, _)) => Ok(finish(server.api.execute(request.data(caller)).await)),
-        Err(cause) => Ok(errors(ErrorCode::BadUserInput, &cause)),
+        Err(cause) => Ok(errors(ErrorCode::BadUserInput, &cause.to_string())),
     }
 }
 

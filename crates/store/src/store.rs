@@ -59,7 +59,7 @@ impl StoreSettings {
     fn connectors(&self) -> Result<[Arc<Connector>; 2], Invalid> {
         let connector = |key, url: &str| {
             Connector::new(url, &self.base, self.connect_timeout)
-                .map_err(|cause| Invalid::new(key, cause))
+                .map_err(|cause| Invalid::new(key, cause.to_string()))
         };
         let main = connector("url", &self.url)?;
         let listen = self

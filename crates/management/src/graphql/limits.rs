@@ -8,6 +8,7 @@ use async_graphql::parser::types::{ExecutableDocument, Field, Selection, Selecti
 use async_graphql::{Name, Variables};
 use async_graphql_value::Value;
 
+use super::invalid_document::InvalidDocument;
 use super::source::MAX_NESTING;
 
 /// Fields times rows. A field that can hold 64 KiB counts 50.
@@ -24,7 +25,10 @@ const MAX_ARGUMENT_BYTES: usize = 16 << 20;
 const MAX_NESTED_TYPE_LISTS: usize = 2;
 const TYPE_LISTS: [&str; 4] = ["fields", "inputFields", "interfaces", "possibleTypes"];
 
-pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocument, String> {
+pub(crate) fn parse(
+    query: &str,
+    variables: &Variables,
+) -> Result<ExecutableDocument, InvalidDocument> {
     super::source::check(query.as_bytes())?;
     let document = parse_query(query).map_err(|error| {
         // The parser's text quotes the line, which may hold a secret.
@@ -35,11 +39,11 @@ pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocu
             .unwrap_or("")
             .trim_start_matches([' ', '=']);
         match error.positions().next() {
-            Some(at) => format!(
-                "syntax error at line {}, column {}: {cause}",
-                at.line, at.column
-            ),
-            None => cause.to_owned(),
+            Some(at) => InvalidDocument::Syntax {
+                at,
+                cause: cause.to_owned(),
+            },
+            None => InvalidDocument::Unparsed(cause.to_owned()),
         }
     })?;
     let definitions = document
@@ -75,9 +79,7 @@ pub(crate) fn parse(query: &str, variables: &Variables) -> Result<ExecutableDocu
         .flat_map(|(directives, _)| directives);
     if let Some(directive) = on_roots.chain(on_variables).next() {
         let name = &directive.node.name.node;
-        return Err(format!(
-            "@{name} is misplaced: only a selection takes directives"
-        ));
+        return Err(InvalidDocument::MisplacedDirective(name.clone()));
     }
     for (_, set) in operations.chain(fragments) {
         walk.visit(&set.node, Level::default(), &mut Siblings::new())?;
@@ -115,21 +117,17 @@ impl<'a> Walk<'a> {
         set: &'a SelectionSet,
         level: Level,
         siblings: &mut Siblings<'a>,
-    ) -> Result<(), String> {
+    ) -> Result<(), InvalidDocument> {
         if level.depth > MAX_DEPTH || level.nesting > MAX_NESTING {
-            return Err(format!(
-                "the query is too deep: the limit is {MAX_DEPTH} levels"
-            ));
+            return Err(InvalidDocument::TooDeep(MAX_DEPTH, "levels"));
         }
         if level.type_lists > MAX_NESTED_TYPE_LISTS {
-            return Err("the introspection query is too deep".into());
+            return Err(InvalidDocument::IntrospectionTooDeep);
         }
         for selection in &set.items {
             self.selections += 1;
             if self.selections > MAX_SELECTIONS {
-                return Err(format!(
-                    "the query is too complex: the limit is {MAX_SELECTIONS} selections"
-                ));
+                return Err(InvalidDocument::TooComplex(MAX_SELECTIONS, "selections"));
             }
             self.weigh(&selection.node)?;
             let mut inner = level;
@@ -160,7 +158,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Counts what the engine copies for each use or each row, and leaves out of its complexity.
-    fn weigh(&mut self, selection: &Selection) -> Result<(), String> {
+    fn weigh(&mut self, selection: &Selection) -> Result<(), InvalidDocument> {
         let mut arguments: Vec<_> = selection
             .directives()
             .iter()
@@ -171,26 +169,23 @@ impl<'a> Walk<'a> {
             self.aliased_type_names +=
                 usize::from(field.node.name.node == "__typename" && field.node.alias.is_some());
             if field.node.response_key().node.len() > MAX_ALIAS_BYTES {
-                return Err(format!("an alias has at most {MAX_ALIAS_BYTES} bytes"));
+                return Err(InvalidDocument::LongAlias(MAX_ALIAS_BYTES));
             }
         }
         if arguments.len() + selection.directives().len() > MAX_ARGUMENTS {
-            return Err(format!(
-                "a selection has at most {MAX_ARGUMENTS} arguments and directives"
-            ));
+            return Err(InvalidDocument::ManyArguments(MAX_ARGUMENTS));
         }
         self.argument_bytes += arguments
             .iter()
             .map(|(_, value)| self.bytes(&value.node))
             .sum::<usize>();
         if self.argument_bytes > MAX_ARGUMENT_BYTES {
-            return Err(
-                "the query is too complex: with its variables filled in, it passes 16 MiB".into(),
-            );
+            return Err(InvalidDocument::TooLarge);
         }
         match self.aliased_type_names > MAX_TYPE_NAMES {
-            true => Err(format!(
-                "the query is too complex: the limit is {MAX_TYPE_NAMES} aliases of __typename"
+            true => Err(InvalidDocument::TooComplex(
+                MAX_TYPE_NAMES,
+                "aliases of __typename",
             )),
             false => Ok(()),
         }
@@ -214,16 +209,13 @@ impl<'a> Walk<'a> {
 
 /// The engine would report a conflict once for each argument, repeat and enclosing fragment. The
 /// schema has no abstract types, so fields that share a response key must always be the same.
-fn check_merge(first: &Field, later: &Field) -> Result<(), String> {
+fn check_merge(first: &Field, later: &Field) -> Result<(), InvalidDocument> {
     let mut arguments = first.arguments.iter();
     let is_same = first.name.node == later.name.node
         && first.arguments.len() == later.arguments.len()
         && arguments.all(|(name, value)| later.get_argument(&name.node) == Some(value));
     match is_same {
         true => Ok(()),
-        false => Err(format!(
-            "{} is selected with conflicting fields or arguments; give each an alias",
-            first.response_key().node
-        )),
+        false => Err(InvalidDocument::Conflict(first.response_key().node.clone())),
     }
 }

@@ -15,6 +15,7 @@ mod curity;
 mod fields;
 mod grants;
 mod impact;
+mod invalid_document;
 pub(crate) mod limits;
 mod meta;
 mod paging;

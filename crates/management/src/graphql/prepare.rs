@@ -13,6 +13,7 @@ use async_graphql::parser::types::{
 use async_graphql::{Name, Positioned, Request, Variables};
 use async_graphql_value::{ConstValue, Value};
 
+use super::invalid_document::InvalidDocument;
 use super::limits;
 
 type Fragments = HashMap<Name, Positioned<FragmentDefinition>>;
@@ -22,7 +23,7 @@ pub(crate) fn prepare(
     query: &str,
     name: Option<&str>,
     mut variables: Variables,
-) -> Result<(Request, OperationType), String> {
+) -> Result<(Request, OperationType), InvalidDocument> {
     let ExecutableDocument {
         operations,
         fragments,
@@ -33,7 +34,7 @@ pub(crate) fn prepare(
         (DocumentOperations::Multiple(mut all), Some(name)) => all.remove(name),
         _ => None,
     }
-    .ok_or("operationName must name one of the document's operations")?;
+    .ok_or(InvalidDocument::UnknownOperation)?;
 
     let mut pruner = Pruner {
         absent: HashSet::new(),
@@ -47,12 +48,12 @@ pub(crate) fn prepare(
             _ if variables.get(name) == Some(&ConstValue::Null)
                 && !definition.var_type.node.nullable =>
             {
-                return Err(format!("the variable ${name} must not be null"));
+                return Err(InvalidDocument::NullVariable(name.clone()));
             }
             _ if variables.contains_key(name) => {}
             Some(default) => drop(variables.insert(name.clone(), default.node.clone())),
             None if definition.var_type.node.nullable => drop(pruner.absent.insert(name.clone())),
-            None => return Err(format!("the variable ${name} is required")),
+            None => return Err(InvalidDocument::MissingVariable(name.clone())),
         }
     }
     definitions.retain(|definition| !pruner.absent.contains(&definition.node.name.node));
@@ -128,7 +129,7 @@ fn refuse_repeats<'a>(
     set: &'a SelectionSet,
     fragments: &'a Fragments,
     keys: &mut HashSet<&'a Name>,
-) -> Result<(), String> {
+) -> Result<(), InvalidDocument> {
     set.items
         .iter()
         .try_for_each(|selection| match &selection.node {
@@ -136,9 +137,7 @@ fn refuse_repeats<'a>(
                 let key = &field.node.response_key().node;
                 match keys.insert(key) || field.node.name.node == "__typename" {
                     true => Ok(()),
-                    false => Err(format!(
-                        "{key} is selected twice; select it once, or give each an alias"
-                    )),
+                    false => Err(InvalidDocument::RepeatedMutation(key.clone())),
                 }
             }
             Selection::InlineFragment(inline) => {

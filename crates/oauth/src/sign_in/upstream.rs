@@ -35,7 +35,7 @@ pub struct Upstream {
     clock: Arc<dyn Clock>,
     /// With the time until which it serves.
     provider: ArcSwapOption<(Arc<Provider>, u64)>,
-    discoveries: Flights<(), Result<Arc<Provider>, String>>,
+    discoveries: Flights<(), Result<Arc<Provider>, DiscoveryError>>,
 }
 
 #[derive(Deserialize)]
@@ -48,6 +48,19 @@ struct Provider {
     token_endpoint_auth_methods_supported: Option<Vec<String>>,
     #[serde(default)]
     authorization_response_iss_parameter_supported: bool,
+}
+
+/// Why the provider's metadata cannot be used. All who waited for the same fetch get a copy.
+#[derive(Clone, Debug, thiserror::Error)]
+enum DiscoveryError {
+    #[error("{0}")]
+    Response(String),
+    #[error("the provider's discovery document has no {0}")]
+    Missing(&'static str),
+    #[error("the provider calls itself {}; set sign_in.issuer to exactly that", quote_long(.0))]
+    OtherIssuer(String),
+    #[error("{0}")]
+    Endpoint(String),
 }
 
 #[derive(Deserialize)]
@@ -100,7 +113,7 @@ impl Upstream {
 
     /// Whether the provider's metadata and keys can be read and used.
     pub async fn check(&self) -> Result<(), String> {
-        let provider = self.discover().await?;
+        let provider = self.discover().await.map_err(|error| error.to_string())?;
         self.keys
             .check(&provider.jwks_uri)
             .await
@@ -402,17 +415,18 @@ impl Upstream {
         let (provider, ttl) = match (self.discoveries.run((), self.discover()).await, known) {
             (Ok(provider), _) => (provider, DISCOVERY_TTL),
             (Err(_), Some(known)) => (Arc::clone(&known.0), DISCOVERY_RETRY),
-            (Err(cause), None) => return Err(Refusal::UpstreamUnavailable(cause)),
+            (Err(cause), None) => return Err(Refusal::UpstreamUnavailable(cause.to_string())),
         };
         self.provider
             .store(Some(Arc::new((Arc::clone(&provider), now + ttl))));
         Ok(provider)
     }
 
-    async fn discover(&self) -> Result<Arc<Provider>, String> {
+    async fn discover(&self) -> Result<Arc<Provider>, DiscoveryError> {
         let answer =
             ProviderResponse::to("discovery", self.http.get(self.settings.metadata_url())).await;
-        let answer = answer.map_err(|error| error.to_string())?;
+        let unusable = |refusal: Refusal| DiscoveryError::Response(refusal.to_string());
+        let answer = answer.map_err(unusable)?;
         let mut needed = [
             "issuer",
             "authorization_endpoint",
@@ -424,14 +438,11 @@ impl Upstream {
         if let Some(name) =
             missing.filter(|_| answer.status.is_success() && answer.json.is_object())
         {
-            return Err(format!("the provider's discovery document has no {name}"));
+            return Err(DiscoveryError::Missing(name));
         }
-        let provider: Provider = answer.read().map_err(|error| error.to_string())?;
+        let provider: Provider = answer.read().map_err(unusable)?;
         if provider.issuer != self.settings.issuer {
-            let named = quote_long(&provider.issuer);
-            return Err(format!(
-                "the provider calls itself {named}; set sign_in.issuer to exactly that"
-            ));
+            return Err(DiscoveryError::OtherIssuer(provider.issuer));
         }
         let endpoints = [
             &provider.authorization_endpoint,
@@ -439,7 +450,7 @@ impl Upstream {
             &provider.jwks_uri,
         ];
         for endpoint in endpoints.into_iter().chain(&provider.userinfo_endpoint) {
-            check_service_url(endpoint)?;
+            check_service_url(endpoint).map_err(DiscoveryError::Endpoint)?;
         }
         Ok(Arc::new(provider))
     }

@@ -165,20 +165,20 @@ impl IssuerKeys {
             return Err(bad("it is larger than 64 KiB".into()));
         }
         let json = serde_json::from_str(text.trim_start_matches('\u{feff}'));
-        let keys =
-            parse(json.map_err(|error| bad(format!("it is not JSON: {error}")))?).map_err(bad)?;
+        let keys = parse(json.map_err(|error| bad(format!("it is not JSON: {error}")))?)
+            .map_err(|failure| bad(failure.to_string()))?;
         self.file.store(Some(Arc::new((now, keys.clone()))));
         Ok(keys)
     }
 }
 
 fn parse_fetched(jwks: Value) -> Result<(Keys, usize), Failure> {
-    let keys = parse(jwks).map_err(Failure::Bad)?;
+    let keys = parse(jwks)?;
     let weight = keys.set.weight();
     Ok((keys, weight))
 }
 
-fn parse(mut jwks: Value) -> Result<Keys, String> {
+fn parse(mut jwks: Value) -> Result<Keys, Failure> {
     // A SPIFFE bundle marks its keys for JWTs so, beside those for certificates.
     let keys = jwks
         .get_mut("keys")
@@ -188,7 +188,7 @@ fn parse(mut jwks: Value) -> Result<Keys, String> {
     keys.filter(|key| key["use"] == "jwt-svid")
         .for_each(|key| key["use"] = "sig".into());
     Ok(Keys {
-        set: Arc::new(KeySet::parse(&jwks)?),
+        set: Arc::new(KeySet::parse(&jwks).map_err(Failure::Bad)?),
         digest: scopemint_tokens::digest::sha256(jwks["keys"].to_string()),
     })
 }

@@ -3,6 +3,7 @@
 //! A host that takes writes is preferred. Failing that, a read-only primary serves what only reads.
 //! A standby never does: it has stale rows and no change feed.
 
+mod error;
 mod pool;
 mod session;
 mod tls;
@@ -20,6 +21,7 @@ use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{CancelToken, Client, Config, SimpleQueryMessage, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use self::error::{HostError, UrlError};
 pub(crate) use self::pool::Connections;
 pub(crate) use self::session::Session;
 use self::tls::Tls;
@@ -55,7 +57,7 @@ struct Found {
 }
 
 impl Connector {
-    pub(crate) fn new(url: &str, base: &Path, timeout: Duration) -> Result<Arc<Self>, String> {
+    pub(crate) fn new(url: &str, base: &Path, timeout: Duration) -> Result<Arc<Self>, UrlError> {
         let DatabaseUrl { hosts, mut options } = DatabaseUrl::parse(url)?;
         let tls = Tls::take(&mut options, base)?;
         translate(&mut options)?;
@@ -64,15 +66,12 @@ impl Connector {
             attributes.as_deref(),
             None | Some("any" | "read-write" | "primary")
         ) {
-            let cause = "target_session_attrs must be read-write or primary: the server writes";
-            return Err(cause.into());
+            let allowed = "read-write or primary: the server writes";
+            return Err(UrlError::Value("target_session_attrs", allowed));
         }
         let quoted = |value: &str| value.replace('\\', "\\\\").replace('\'', "\\'");
         let pairs = options.iter().map(|(k, v)| format!("{k}='{}' ", quoted(v)));
-        let shared: Config = pairs
-            .collect::<String>()
-            .parse()
-            .map_err(|e| describe(&e))?;
+        let shared: Config = pairs.collect::<String>().parse()?;
 
         let host = |(name, port): (String, u16)| {
             let mut config = shared.clone();
@@ -146,25 +145,25 @@ impl Connector {
                     continue;
                 }
                 Ok(Err(failure)) => failure,
-                Err(_) => format!("no answer in {} s", self.timeout.as_secs()),
+                Err(_) => HostError::Timeout(self.timeout.as_secs()),
             };
             failures.push(format!("{}: {failure}", self.hosts[index].label));
         }
         read_only.ok_or_else(|| StoreError::Unavailable(failures.join("; ")))
     }
 
-    async fn examine(&self, index: usize) -> Result<Found, String> {
+    async fn examine(&self, index: usize) -> Result<Found, HostError> {
         let (client, mut connection) = self.connect_to(&self.hosts[index]).await?;
         let sql = "SELECT CASE WHEN pg_is_in_recovery() THEN 'standby'
             ELSE current_setting('transaction_read_only') END";
         let answer = tokio::select! {
-            answer = client.simple_query(sql) => answer.map_err(|error| describe(&error))?,
+            answer = client.simple_query(sql) => answer?,
             ended = &mut connection => {
-                return Err(ended.map_or_else(|e| describe(&e), |()| "it hung up".into()));
+                return Err(ended.map_or_else(HostError::Driver, |()| HostError::HungUp));
             }
         };
         let is_read_only = match first_value(&answer) {
-            Some("standby") => return Err("it is a standby, and does not allow writes".into()),
+            Some("standby") => return Err(HostError::Standby),
             state => state != Some("off"),
         };
         Ok(Found {
@@ -174,7 +173,7 @@ impl Connector {
         })
     }
 
-    async fn connect_to(&self, host: &Host) -> Result<(Client, Connection), String> {
+    async fn connect_to(&self, host: &Host) -> Result<(Client, Connection), HostError> {
         let attempts = match host.is_socket {
             true => &[SslMode::Disable],
             false => self.tls.attempts,
@@ -197,7 +196,7 @@ impl Connector {
             }
         }
         failures.dedup();
-        Err(failures.join(", then "))
+        Err(HostError::Attempts(failures))
     }
 }
 
@@ -209,12 +208,15 @@ pub(crate) fn first_value(answer: &[SimpleQueryMessage]) -> Option<&str> {
 }
 
 /// Turns libpq's options that tokio-postgres does not know into ones that it does.
-fn translate(options: &mut BTreeMap<String, String>) -> Result<(), String> {
+fn translate(options: &mut BTreeMap<String, String>) -> Result<(), UrlError> {
     if !matches!(
         options.remove("gssencmode").as_deref(),
         None | Some("disable" | "prefer")
     ) {
-        return Err("gssencmode must be disable or prefer: GSSAPI is not supported".into());
+        return Err(UrlError::Value(
+            "gssencmode",
+            "disable or prefer: GSSAPI is not supported",
+        ));
     }
     // The driver always speaks UTF-8, and the server converts.
     options.remove("client_encoding");

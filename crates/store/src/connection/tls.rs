@@ -11,6 +11,7 @@ use rustls::{ClientConfig, RootCertStore};
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::error::UrlError;
 use super::verifier::{Roots, Verifier};
 
 pub(super) struct Tls {
@@ -24,7 +25,7 @@ impl Tls {
     pub(super) fn take(
         options: &mut BTreeMap<String, String>,
         base: &Path,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, UrlError> {
         let root = options.remove("sslrootcert");
         let uses_system = root.as_deref() == Some("system");
         let default = if uses_system { "verify-full" } else { "prefer" };
@@ -32,12 +33,22 @@ impl Tls {
         match (options.remove("ssl").as_deref(), mode.as_str()) {
             (Some("true"), "disable" | "allow" | "prefer") => mode = "require".into(),
             (None | Some("true"), _) => {}
-            _ => return Err("ssl must be true; use sslmode for anything else".into()),
+            _ => {
+                return Err(UrlError::Value(
+                    "ssl",
+                    "true; use sslmode for anything else",
+                ));
+            }
         }
         let versions: &[_] = match options.remove("ssl_min_protocol_version").as_deref() {
             None | Some("TLSv1" | "TLSv1.1" | "TLSv1.2") => &[&TLS13, &TLS12],
             Some("TLSv1.3") => &[&TLS13],
-            _ => return Err("ssl_min_protocol_version must be one of TLSv1 to TLSv1.3".into()),
+            _ => {
+                return Err(UrlError::Value(
+                    "ssl_min_protocol_version",
+                    "one of TLSv1 to TLSv1.3",
+                ));
+            }
         };
         let attempts: &[_] = match mode.as_str() {
             "disable" => &[SslMode::Disable],
@@ -46,7 +57,7 @@ impl Tls {
             "require" | "verify-ca" | "verify-full" => &[SslMode::Require],
             _ => {
                 let modes = "disable, allow, prefer, require, verify-ca or verify-full";
-                return Err(format!("sslmode must be {modes}"));
+                return Err(UrlError::Value("sslmode", modes));
             }
         };
         let checks_name = mode == "verify-full";
@@ -54,8 +65,12 @@ impl Tls {
             Some(file) if !uses_system => Some(file_roots(&base.join(file))?),
             _ if checks_name => Some(system_roots()),
             // Anybody can get a certificate from a public authority, so only the name tells.
-            _ if uses_system => return Err("sslrootcert=system needs sslmode=verify-full".into()),
-            _ if mode == "verify-ca" => return Err("sslmode=verify-ca needs sslrootcert".into()),
+            _ if uses_system => {
+                return Err(UrlError::Needs("sslrootcert=system", "sslmode=verify-full"));
+            }
+            _ if mode == "verify-ca" => {
+                return Err(UrlError::Needs("sslmode=verify-ca", "sslrootcert"));
+            }
             _ => None,
         };
 
@@ -66,8 +81,7 @@ impl Tls {
             algorithms: provider.signature_verification_algorithms,
         });
         let builder = ClientConfig::builder_with_provider(provider)
-            .with_protocol_versions(versions)
-            .map_err(|error| error.to_string())?
+            .with_protocol_versions(versions)?
             .dangerous()
             .with_custom_certificate_verifier(verifier);
         let mut config = match (options.remove("sslcert"), options.remove("sslkey")) {
@@ -75,16 +89,16 @@ impl Tls {
             (Some(chain), Some(key)) => {
                 let chain = certificates("sslcert", &base.join(chain))?;
                 let key = PrivateKeyDer::from_pem_file(base.join(key));
-                let key = key.map_err(|error| format!("sslkey cannot be read: {error}"))?;
+                let key = key.map_err(UrlError::KeyFile)?;
                 let config = builder.with_client_auth_cert(chain, key);
-                config.map_err(|error| format!("sslcert and sslkey cannot be used: {error}"))?
+                config.map_err(UrlError::Identity)?
             }
-            _ => return Err("sslcert and sslkey go together".into()),
+            _ => return Err(UrlError::HalfIdentity),
         };
         config.enable_sni = match options.remove("sslsni").as_deref() {
             None | Some("1") => true,
             Some("0") => false,
-            _ => return Err("sslsni must be 0 or 1".into()),
+            _ => return Err(UrlError::Value("sslsni", "0 or 1")),
         };
         // PostgreSQL 17 demands it for sslnegotiation=direct.
         config.alpn_protocols = vec![b"postgresql".to_vec()];
@@ -104,19 +118,23 @@ fn system_roots() -> Roots {
     }
 }
 
-fn file_roots(file: &Path) -> Result<Roots, String> {
+fn file_roots(file: &Path) -> Result<Roots, UrlError> {
     let (mut store, listed) = (RootCertStore::empty(), certificates("sslrootcert", file)?);
     store.add_parsable_certificates(listed.iter().cloned());
     match store.is_empty() {
-        true => Err(format!(
-            "sslrootcert {} holds no certificate",
-            file.display()
-        )),
+        true => Err(UrlError::NoRoots(file.to_owned())),
         false => Ok(Roots { store, listed }),
     }
 }
 
-fn certificates(option: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+fn certificates(
+    option: &'static str,
+    file: &Path,
+) -> Result<Vec<CertificateDer<'static>>, UrlError> {
     let all = CertificateDer::pem_file_iter(file).and_then(Iterator::collect);
-    all.map_err(|error| format!("{option} {} cannot be read: {error}", file.display()))
+    all.map_err(|cause| UrlError::CertificateFile {
+        option,
+        file: file.to_owned(),
+        cause,
+    })
 }

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 
 use percent_encoding::percent_decode_str;
 
+use super::error::UrlError;
+
 const DEFAULT_PORT: &str = "5432";
 
 /// A URL taken apart. No error quotes it, because it may hold a password.
@@ -15,11 +17,11 @@ pub(super) struct DatabaseUrl {
 }
 
 impl DatabaseUrl {
-    pub(super) fn parse(url: &str) -> Result<Self, String> {
+    pub(super) fn parse(url: &str) -> Result<Self, UrlError> {
         let url = url.trim();
         let rest = url.strip_prefix("postgres://");
         let rest = rest.or_else(|| url.strip_prefix("postgresql://"));
-        let rest = rest.ok_or("it must look like postgres://user:password@host:5432/database")?;
+        let rest = rest.ok_or(UrlError::Scheme)?;
 
         let mut options = BTreeMap::new();
         let before_path = rest.split('/').next().unwrap_or("");
@@ -35,11 +37,11 @@ impl DatabaseUrl {
         let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
         if database.contains('@') {
-            return Err("write a '/' in the password as %2F".into());
+            return Err(UrlError::SlashInPassword);
         }
         options.insert("dbname".to_owned(), decode(database)?);
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-            let (key, value) = pair.split_once('=').ok_or("an option has no value")?;
+            let (key, value) = pair.split_once('=').ok_or(UrlError::NoValue)?;
             options.insert(decode(key)?, decode(value)?);
         }
         options.retain(|_, value| !value.is_empty());
@@ -59,26 +61,26 @@ impl DatabaseUrl {
             }
         }
         if hosts.iter().any(String::is_empty) {
-            return Err("it names no host; for a Unix socket add ?host=/var/run/postgresql".into());
+            return Err(UrlError::NoHost);
         }
         if ports.len() != 1 && ports.len() != hosts.len() {
-            return Err("give one port, or one for each host".into());
+            return Err(UrlError::PortCount);
         }
         let pair = |(host, port): (String, &String)| {
             let port = if port.is_empty() { DEFAULT_PORT } else { port };
-            Ok((host, port.parse().map_err(|_| "a port is not a number")?))
+            Ok((host, port.parse().map_err(|_| UrlError::Port)?))
         };
         let hosts = hosts.into_iter().zip(ports.iter().cycle()).map(pair);
         Ok(Self {
-            hosts: hosts.collect::<Result<_, String>>()?,
+            hosts: hosts.collect::<Result<_, UrlError>>()?,
             options,
         })
     }
 }
 
-fn decode(text: &str) -> Result<String, String> {
+fn decode(text: &str) -> Result<String, UrlError> {
     let decoded = percent_decode_str(text).decode_utf8();
-    Ok(decoded.map_err(|_| "a %-escape is not UTF-8")?.into_owned())
+    Ok(decoded.map_err(|_| UrlError::Escape)?.into_owned())
 }
 
 #[cfg(test)]
@@ -107,7 +109,7 @@ mod tests {
             "postgres://u:hunter2@h:x/db",
             "u:hunter2",
         ] {
-            let error = DatabaseUrl::parse(url).err().unwrap();
+            let error = DatabaseUrl::parse(url).err().unwrap().to_string();
             assert!(!error.contains("hunter2"), "{error}");
         }
     }
