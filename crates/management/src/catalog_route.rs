@@ -1,7 +1,5 @@
 //! `/catalog`: export and apply over HTTP, for callers that hold no database password.
 
-use std::collections::HashMap;
-
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{Data, Payload, Query};
 use actix_web::{HttpRequest, HttpResponse};
