@@ -184,7 +184,7 @@ test("explain gives the audience, the chain, what expanded and the hidden prefix
     await decision("files:write").innerText(),
     /through owner → files:admin → files:write/,
   );
-  assert.match(await decision("files:read").innerText(), /Added by expanding files:write/);
+  assert.match(await decision("files:read").innerText(), /Comes with files:write/);
 
   await field(page, "Scopes").fill("files:read");
   await field(page, "Resources").fill("phot");

@@ -5,10 +5,10 @@
 
 use std::collections::HashSet;
 
-use scopemint_resolver::validation::{MAX_NAME_BYTES, quote};
-use scopemint_resolver::{Client, Definition, Resolver, is_reserved};
+use scopemint_resolver::validation::quote;
+use scopemint_resolver::{Client, Definition, Excerpt, is_reserved};
 
-use crate::checks::{StoredNames, is_lost};
+use crate::checks::lost_defaults;
 
 /// The fields of an owner's scope that stay within it. `audiences` and `implies` have rules of their own.
 const OWNERS_FIELDS: [&str; 11] = [
@@ -112,23 +112,22 @@ impl Authority {
     /// under, and all that both sides imply.
     pub fn check_scope(
         &self,
-        resolver: &Resolver,
         old: Option<&Definition>,
         new: &Definition,
-        stored: &StoredNames,
+        stored: &Excerpt<'_>,
     ) -> Result<(), Forbidden> {
         if self.is_admin() {
             return Ok(());
         }
         self.check_name("name", &new.name)?;
         if old.is_none_or(|old| old.is_prefix != new.is_prefix) {
-            check_not_under_required(resolver, &new.name, stored)?;
+            check_not_under_required(&new.name, stored)?;
         }
         let plain = Definition::new(&new.name);
         let old = old.unwrap_or(&plain);
         let leads_out = || {
             stored
-                .reach(resolver, old.implies.iter().map(String::as_str))
+                .reach(old.implies.iter().map(String::as_str))
                 .any(|name| !self.owns(name))
         };
         for field in changed_scope_fields(old, new) {
@@ -145,12 +144,13 @@ impl Authority {
             ));
         }
         for name in added(&old.implies, &new.implies).chain(added(&new.implies, &old.implies)) {
-            self.check_reach("implies", resolver, name, stored)?;
+            self.check_reach("implies", name, stored)?;
         }
         for audience in added(&old.audiences, &new.audiences) {
-            let prefixes = stored.scope_prefixes(resolver, audience);
-            if !prefixes
+            let api = stored.apis().find(audience);
+            if !api
                 .iter()
+                .flat_map(|api| &api.scope_prefixes)
                 .any(|prefix| !prefix.is_empty() && new.name.starts_with(prefix))
             {
                 let cause = format!(
@@ -168,15 +168,14 @@ impl Authority {
     pub fn check_handing(
         &self,
         field: &'static str,
-        resolver: &Resolver,
         name: &str,
-        stored: &StoredNames,
+        stored: &Excerpt<'_>,
     ) -> Result<(), Forbidden> {
         if self.is_admin() {
             return Ok(());
         }
-        self.check_reach(field, resolver, name, stored)?;
-        match stored.is_required(resolver, name) {
+        self.check_reach(field, name, stored)?;
+        match stored.get(name).is_some_and(|scope| scope.required) {
             true => Err(Forbidden::new(
                 field,
                 format!(
@@ -191,10 +190,9 @@ impl Authority {
     /// Creating (no `old`) or changing a client. `stored` has the scopes that it gains or loses.
     pub fn check_client(
         &self,
-        resolver: &Resolver,
         old: Option<&Client>,
         new: &Client,
-        stored: &StoredNames,
+        stored: &Excerpt<'_>,
     ) -> Result<(), Forbidden> {
         if self.is_admin() {
             return Ok(());
@@ -206,16 +204,16 @@ impl Authority {
         let mut expected = old.clone();
         expected.scopes.clone_from(&new.scopes);
         // A default value goes with the scope that is taken.
-        let kept = old.default_scopes.iter().filter(|value| {
-            new.default_scopes.contains(value) || !is_lost(resolver, old, new, value, stored)
-        });
-        expected.default_scopes = kept.cloned().collect();
+        let lost = lost_defaults(stored, old, new);
+        expected
+            .default_scopes
+            .retain(|value| new.default_scopes.contains(value) || !lost.contains(&value));
         if expected != *new {
             return Err(Forbidden::needs_admin(changed_client_field(&expected, new)));
         }
         added(&old.scopes, &new.scopes)
             .chain(added(&new.scopes, &old.scopes))
-            .try_for_each(|name| self.check_handing("scopes", resolver, name, stored))
+            .try_for_each(|name| self.check_handing("scopes", name, stored))
     }
 
     fn owns(&self, name: &str) -> bool {
@@ -227,15 +225,11 @@ impl Authority {
     fn check_reach(
         &self,
         field: &'static str,
-        resolver: &Resolver,
         name: &str,
-        stored: &StoredNames,
+        stored: &Excerpt<'_>,
     ) -> Result<(), Forbidden> {
         self.check_name(field, name)?;
-        match stored
-            .reach(resolver, [name])
-            .find(|reached| !self.owns(reached))
-        {
+        match stored.reach([name]).find(|reached| !self.owns(reached)) {
             Some(other) => Err(Forbidden::new(
                 field,
                 format!(
@@ -250,20 +244,13 @@ impl Authority {
 }
 
 /// A closer definition would take the value with which a client meets the requirement.
-fn check_not_under_required(
-    resolver: &Resolver,
-    name: &str,
-    stored: &StoredNames,
-) -> Result<(), Forbidden> {
-    let mut starts = (1..name.len().min(MAX_NAME_BYTES)).filter_map(|end| name.get(..end));
-    match starts.find(|start| {
-        stored.is_prefix(resolver, start) == Some(true) && stored.is_required(resolver, start)
-    }) {
+fn check_not_under_required(name: &str, stored: &Excerpt<'_>) -> Result<(), Forbidden> {
+    match stored.prefixes_over(name).find(|prefix| prefix.required) {
         Some(prefix) => Err(Forbidden::new(
             "name",
             format!(
                 "it lies under the required scope {}, so this needs the scope scopemint:admin",
-                quote(prefix)
+                quote(&prefix.name)
             ),
         )),
         None => Ok(()),

@@ -3,19 +3,20 @@
 //! An edit is refused only for faults that it adds. Otherwise a scope whose authorizer has left the
 //! configuration could not be changed, and its clients could not be disabled.
 
+use std::cell::LazyCell;
+use std::collections::HashSet;
+
 use scopemint_resolver::validation::{
-    Invalid, MAX_APIS, MAX_DATABASE_SCOPES, MAX_NAME_BYTES, check_api, check_binding, check_client,
+    Invalid, MAX_APIS, MAX_DATABASE_SCOPES, check_api, check_binding, check_client,
     check_definition, check_implications, check_implied_names, quote,
 };
 use scopemint_resolver::{
-    Api, Client, ClientStatus, Definition, OFFLINE_ACCESS, Resolver, Verifier,
+    Api, Apis, Client, ClientStatus, Definition, Excerpt, MAX_VALUES, Resolver, Source, Verifier,
 };
-use scopemint_store::{Edit, StoreError};
+use scopemint_store::{Edit, RetiredName, StoreError};
 use scopemint_tokens::KeySet;
 
 use crate::Authority;
-
-pub use crate::stored_names::StoredNames;
 
 /// What `authority` needs to know about these scopes: themselves, and all that they imply.
 pub async fn reached_from<'a>(
@@ -23,9 +24,9 @@ pub async fn reached_from<'a>(
     resolver: &'a Resolver,
     edit: &mut Edit<'_>,
     names: impl IntoIterator<Item = &'a String>,
-) -> Result<StoredNames, StoreError> {
+) -> Result<Excerpt<'a>, StoreError> {
     if authority.is_admin() {
-        return Ok(StoredNames::default());
+        return Ok(Excerpt::new(resolver, []));
     }
     let configured = resolver
         .settings()
@@ -34,43 +35,49 @@ pub async fn reached_from<'a>(
         .flat_map(|scope| &scope.implies);
     let roots = names.into_iter().chain(configured).map(String::as_str);
     let roots: Vec<_> = roots.filter(|name| !name.contains('\0')).collect();
-    Ok(edit.implied(&roots).await?.into_iter().collect())
+    Ok(Excerpt::new(resolver, edit.implied(&roots).await?))
 }
 
 /// All but cycles and reach, for which see [`check_links`].
 pub fn check_scope(
-    resolver: &Resolver,
+    catalog: &Excerpt<'_>,
     scope: &Definition,
     old: Option<&Definition>,
-    stored: &StoredNames,
 ) -> Vec<Invalid> {
     new_faults(scope, old, |scope| {
-        let exists = |name: &str| name == scope.name || stored.is_prefix(resolver, name).is_some();
         [
-            check_definition(scope, resolver.settings()),
-            check_binding(scope, |name| stored.declared(resolver, name)),
-            check_implied_names(scope, exists),
+            check_definition(scope, catalog.resolver().settings()),
+            check_binding(scope, catalog.apis()),
+            check_implied_names(scope, |name| name == scope.name || catalog.has(name)),
         ]
         .concat()
     })
 }
 
+/// A name is retired or defined, not both. An ordinary scope leaves the values under it retired.
+pub(crate) fn check_retiring(catalog: &Excerpt<'_>, retired: &RetiredName) -> Result<(), Invalid> {
+    match catalog.row(&retired.name) {
+        Some(scope) if scope.is_prefix || !retired.is_prefix => Err(Invalid::new(
+            "name",
+            "a scope has this name; delete one of the two",
+        )),
+        _ => Ok(()),
+    }
+}
+
 /// Whether `scope` implies something that `old` did not. Only that can close a cycle or pass a limit.
 pub fn adds_implication(scope: &Definition, old: Option<&Definition>) -> bool {
-    let had: std::collections::HashSet<_> = old.iter().flat_map(|old| &old.implies).collect();
+    let had: HashSet<_> = old.iter().flat_map(|old| &old.implies).collect();
     scope.implies.iter().any(|name| !had.contains(name))
 }
 
-/// The cycles and the excess reach that the scopes in `changed` cause. `stored` has all implications.
-pub fn check_links(
-    resolver: &Resolver,
-    changed: &[&str],
-    stored: &StoredNames,
-) -> Vec<(String, Invalid)> {
+/// The cycles and the excess reach that the scopes in `changed` cause. `catalog` has all implications.
+pub fn check_links(catalog: &Excerpt<'_>, changed: &[&str]) -> Vec<(String, Invalid)> {
     if changed.is_empty() {
         return Vec::new();
     }
-    let implications = stored.implications(resolver);
+    let implying = catalog.all().filter(|scope| !scope.implies.is_empty());
+    let implications = implying.map(|s| (&*s.name, &*s.implies)).collect();
     let faults = check_implications(&implications, changed).into_iter();
     faults
         .map(|(name, fault)| (name.to_owned(), fault))
@@ -82,10 +89,12 @@ pub fn check_database_api(resolver: &Resolver, api: &Api, old: Option<&Api>) -> 
 }
 
 /// Adds a new API to `stored`, unless its audience is taken or there are too many.
-pub fn claim_audience(audience: &str, stored: &mut StoredNames) -> Result<(), Invalid> {
-    let cause = match stored.add_api(audience).map(quote) {
+pub fn claim_audience(audience: &str, stored: &mut Apis) -> Result<(), Invalid> {
+    let taken = stored.find(audience).map(|api| quote(&api.audience));
+    stored.add(Api::new(audience), Source::Database);
+    let cause = match taken {
         Some(taken) => format!("an API with the audience {taken} exists"),
-        None if stored.api_count() > MAX_APIS => {
+        None if stored.all().len() > MAX_APIS => {
             format!("the database holds at most {MAX_APIS} APIs")
         }
         None => return Ok(()),
@@ -122,15 +131,15 @@ pub fn check_api_deletion<'a>(
 }
 
 pub fn check_database_client(
-    resolver: &Resolver,
+    catalog: &Excerpt<'_>,
     client: &Client,
     old: Option<&Client>,
-    stored: &StoredNames,
 ) -> Vec<Invalid> {
+    let resolver = catalog.resolver();
     let mut faults = new_faults(client, old, |client| {
         [
             check_fields(resolver, client),
-            check_references(resolver, client, stored),
+            check_references(catalog, client),
         ]
         .concat()
     });
@@ -162,47 +171,21 @@ pub fn check_configured_client(resolver: &Resolver, client: &Client) -> Vec<Inva
     let settings = resolver.settings();
     let mut faults = check_fields(resolver, client);
     if !(settings.database_scopes && settings.configured_clients_use_database_scopes) {
-        faults.extend(check_references(resolver, client, &StoredNames::default()).into_iter().map(|mut fault| {
+        for mut fault in check_references(&Excerpt::new(resolver, []), client) {
             if fault.field == "scopes" {
                 fault.message += "; add it to [[scopes]], or set resolution.configured_clients_use_database_scopes";
             }
-            fault
-        }));
+            faults.push(fault);
+        }
     }
     faults
 }
 
-/// Whether going from `old` to `new` takes `value` from a client. A default value then goes too.
-pub fn is_lost(
-    resolver: &Resolver,
-    old: &Client,
-    new: &Client,
-    value: &str,
-    stored: &StoredNames,
-) -> bool {
-    !is_covered(resolver, new, value, stored) && is_covered(resolver, old, value, stored)
-}
-
-/// Whether `value` belongs to one of the client's scopes, and not to a closer definition (rule 3).
-pub fn is_covered(resolver: &Resolver, client: &Client, value: &str, stored: &StoredNames) -> bool {
-    let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
-    for name in ends.filter_map(|end| value.get(..end)) {
-        let is_whole = name == value;
-        let is_allowed = || client.lists(name) || stored.allows(resolver, &client.scopes, name);
-        match stored.is_prefix(resolver, name) {
-            Some(true) => return !is_whole && is_allowed(),
-            Some(false) if is_whole => return value == OFFLINE_ACCESS || is_allowed(),
-            _ => {}
-        }
-        if stored
-            .retired
-            .get(name)
-            .is_some_and(|is_prefix| *is_prefix || is_whole)
-        {
-            return false;
-        }
-    }
-    false
+/// The default values of `old` that go with the scopes that `new` no longer has.
+pub fn lost_defaults<'a>(catalog: &Excerpt<'_>, old: &'a Client, new: &Client) -> Vec<&'a String> {
+    let [before, after] = [old, new].map(|client| catalog.access(client.clone()));
+    let is_lost = |value: &&String| before.permits(value) && !after.permits(value);
+    old.default_scopes.iter().filter(is_lost).collect()
 }
 
 fn check_fields(resolver: &Resolver, client: &Client) -> Vec<Invalid> {
@@ -228,18 +211,13 @@ fn check_fields(resolver: &Resolver, client: &Client) -> Vec<Invalid> {
     faults
 }
 
-fn check_references(resolver: &Resolver, client: &Client, stored: &StoredNames) -> Vec<Invalid> {
-    let unknown = client
-        .scopes
-        .iter()
-        .filter(|name| stored.is_prefix(resolver, name).is_none());
+fn check_references(catalog: &Excerpt<'_>, client: &Client) -> Vec<Invalid> {
+    let unknown = client.scopes.iter().filter(|name| !catalog.has(name));
     let unknown =
         unknown.map(|name| Invalid::new("scopes", format!("no scope is named {}", quote(name))));
-    let defaults = client
-        .default_scopes
-        .iter()
-        .take(scopemint_resolver::MAX_VALUES);
-    let uncovered = defaults.filter(|value| !is_covered(resolver, client, value, stored));
+    let access = LazyCell::new(|| catalog.access(client.clone()));
+    let defaults = client.default_scopes.iter().take(MAX_VALUES);
+    let uncovered = defaults.filter(|value| !access.permits(value));
     let uncovered = uncovered.map(|value| {
         let cause = format!(
             "{} is not a value of one of the client's scopes",
@@ -250,7 +228,8 @@ fn check_references(resolver: &Resolver, client: &Client, stored: &StoredNames) 
     unknown.chain(uncovered).collect()
 }
 
-fn new_faults<T>(new: &T, old: Option<&T>, check: impl Fn(&T) -> Vec<Invalid>) -> Vec<Invalid> {
+/// The faults of `new` that `old` did not have.
+pub fn new_faults<T>(new: &T, old: Option<&T>, check: impl Fn(&T) -> Vec<Invalid>) -> Vec<Invalid> {
     let mut faults = check(new);
     if let Some(old) = old.filter(|_| !faults.is_empty()) {
         let known = check(old);

@@ -12,7 +12,6 @@ pub mod file;
 pub mod impact;
 #[doc(hidden)]
 pub mod import;
-mod stored_names;
 
 pub use admin::{CatalogAdmin, Issuance, MAX_UNUSED_DAYS};
 pub use authority::{Authority, Forbidden};

@@ -40,6 +40,7 @@ import { timeline } from "./timeline.js";
  * @property {string | null} error
  * @property {string | null} error_description
  * @property {string} grant_type
+ * @property {string} step
  * @property {boolean} requires_dpop
  * @property {Record<string, unknown> | null} claims
  * @property {boolean} needs_consent
@@ -50,7 +51,7 @@ import { timeline } from "./timeline.js";
 
 const QUERY = `query ($input: ExplainScopesInput!) {
   explainScopes(input: $input) {
-    granted expires_in error error_description grant_type claims needs_consent requires_dpop
+    granted expires_in error error_description grant_type step claims needs_consent requires_dpop
     audiences audience_reason
     values {
       value definition granted permitted reason source overrides_database_scope required time_to_live
@@ -59,6 +60,18 @@ const QUERY = `query ($input: ExplainScopesInput!) {
     }
   }
 }`;
+
+/** The inputs that are typed with spaces between their items. */
+const LISTS = ["resources", "unticked", "token_resources", "subject_resources"];
+
+/** @type {Record<string, string>} */
+const STEPS = {
+  authorization: "At the authorization request.",
+  consent: "After the user has signed in.",
+  code: "When the code is redeemed.",
+  refresh: "At the refresh.",
+  subject_token: "When the token's own client asks for it.",
+};
 
 /** @param {URLSearchParams} parameters */
 export function explainView(parameters) {
@@ -96,12 +109,35 @@ export function explainView(parameters) {
     label: "Presented scope",
     hint: "That of the assertion, or of the token that is exchanged.",
   });
-  const summary = h("summary", {}, "User and refresh");
-  const more = h("details", {}, summary, sideBySide(grant, age), user.element, held.element);
+  const holder = textField({
+    name: "subject_client",
+    label: "Token's client",
+    hint: "It first gets the token that is exchanged, by asking for the presented scope.",
+  });
+  suggest(holder, clientSuggestions, holder.set);
+  const heldAt = textField({ name: "subject_resources", label: "Token's resources" });
+  const unticked = textField({
+    name: "unticked",
+    label: "Unticked",
+    hint: "The values that the user takes out on the consent page.",
+  });
+  const later = textField({ name: "token_resources", label: "Resources of the code or refresh" });
+  const part = textField({ name: "refresh_scope", label: "Scopes of the refresh" });
+  const more = h(
+    "details",
+    {},
+    h("summary", {}, "User and refresh"),
+    sideBySide(grant, age),
+    user.element,
+    unticked.element,
+    sideBySide(later, part),
+    held.element,
+    sideBySide(holder, heldAt),
+  );
 
   const result = h("div", { "aria-live": "polite" });
   const request = form({
-    fields: [client, scope, grant, age, user, held, resources],
+    fields: [client, scope, grant, age, user, held, resources, holder, heldAt, unticked, later, part],
     layout: [
       h(
         "div",
@@ -117,7 +153,8 @@ export function explainView(parameters) {
     async submit(values) {
       const { client_id, scope, resources, grant_age } = values;
       remember("explain", { client: client_id, scope, resource: resources });
-      const input = { ...values, resources: resources?.split(/\s+/) ?? [] };
+      const lists = LISTS.map((name) => [name, values[name]?.split(/\s+/) ?? []]);
+      const input = { ...values, ...Object.fromEntries(lists) };
       try {
         const { explainScopes } = await graphql(QUERY, { input });
         fill(result, answer(explainScopes, grant_age ?? 0));
@@ -164,7 +201,8 @@ function answer(explanation, age) {
 function outcome({ error, error_description, granted, values, expires_in, ...rest }) {
   if (error) {
     const cause = h("p", {}, sentence(error_description ?? ""));
-    return h("div", { class: "outcome bad" }, h("strong", {}, `Refused with ${error}`), cause);
+    const title = h("strong", {}, `Refused with ${error}`);
+    return h("div", { class: "outcome bad" }, title, cause, rest.step in STEPS && quiet(STEPS[rest.step]));
   }
   const share = `${granted.length} of ${count(values.length, "scope")}`;
   const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;
@@ -222,7 +260,7 @@ function relations({ implied_through: chain, expanded_from: parents, hidden_pref
   const values = parents.map((value) => h("code", {}, value));
   return [
     chain.length > 0 && quiet("Allowed through ", joined(chain.map(scopeLink), " → ")),
-    parents.length > 0 && quiet("Added by expanding ", joined(values, ", ")),
+    parents.length > 0 && quiet("Comes with ", joined(values, ", ")),
     hidden_prefix !== null &&
       quiet("Its definition hides the broader prefix ", scopeLink(hidden_prefix)),
     audiences.length > 0 && quiet("Bound to ", joined(audiences.map(apiLink), ", ")),

@@ -28,6 +28,17 @@ pub struct ExplainScopesInput {
     /// For `jwt_bearer` and `token_exchange`: the `scope` of the assertion, or of the token that is
     /// exchanged. Default: no limit.
     pub subject_scope: Option<String>,
+    /// For `token_exchange`: the client that gets the exchanged token first, by asking for
+    /// `subject_scope`. Without it, that token is taken to be for an API of the caller.
+    pub subject_client: Option<ID>,
+    /// The `resource` parameters with which `subject_client` asks.
+    pub subject_resources: Option<Vec<String>>,
+    /// The values that the user takes out on the consent page.
+    pub unticked: Option<Vec<String>>,
+    /// The `resource` parameters with which the code is redeemed, or the grant is refreshed.
+    pub token_resources: Option<Vec<String>>,
+    /// The `scope` parameter of the refresh.
+    pub refresh_scope: Option<String>,
 }
 
 /// What the token endpoint would answer, and why.
@@ -57,6 +68,9 @@ pub struct Explanation {
     pub audience_reason: Option<String>,
     /// Whether the request would need a DPoP proof. The explanation supposes that it has one.
     pub requires_dpop: bool,
+    /// The last step that was run, and so the one that refuses: `authorization`, `consent`, `code`,
+    /// `refresh`, `subject_token`, or `token` for a grant type that has only one.
+    pub step: String,
 }
 
 /// What becomes of one value.
@@ -90,7 +104,7 @@ pub struct ValueExplanation {
     pub audiences: Vec<String>,
     /// If the client is allowed it only by implication: the scopes from a listed one to this one.
     pub implied_through: Vec<String>,
-    /// If it was not asked for: the values with `expand` that brought it.
+    /// The values with `expand` that brought it, or the held values that it is narrowed from.
     pub expanded_from: Vec<String>,
     /// The broader prefix scope that the value would belong to without its definition.
     pub hidden_prefix: Option<String>,
@@ -124,6 +138,11 @@ impl Admin {
                 .transpose()?,
             resources: input.resources.unwrap_or_default(),
             subject_scope: input.subject_scope,
+            subject_client: input.subject_client.map(|id| id.0),
+            subject_resources: input.subject_resources.unwrap_or_default(),
+            unticked: input.unticked.unwrap_or_default(),
+            token_resources: input.token_resources.unwrap_or_default(),
+            refresh_scope: input.refresh_scope,
         };
         match self.catalog.explain(request).await {
             Ok(explained) => Ok(explanation(explained)),
@@ -137,6 +156,8 @@ fn explanation(explained: explain::Explanation) -> Explanation {
     let common = Explanation {
         values: explained.values.into_iter().map(explain_value).collect(),
         grant_type: explained.grant_type.as_str().into(),
+        step: explained.step.as_str().into(),
+        audience_reason: explained.audience_choice.map(|choice| choice.to_string()),
         ..Explanation::default()
     };
     match explained.outcome {
@@ -146,8 +167,7 @@ fn explanation(explained: explain::Explanation) -> Explanation {
             claims: Some(Object(granted.claims().iter().cloned().collect())),
             needs_consent: granted.needs_consent(),
             audiences: granted.audiences().to_vec(),
-            requires_dpop: granted.target().requires_dpop,
-            audience_reason: Some(granted.target().choice.to_string()),
+            requires_dpop: granted.requires_dpop(),
             ..common
         },
         Err(refusal) => Explanation {
@@ -164,6 +184,8 @@ fn explain_value(explained: explain::ValueExplanation) -> ValueExplanation {
         reason: explained.reason,
         expanded_from: explained.expanded_from,
         overrides_database_scope: explained.overrides_database_scope,
+        implied_through: explained.remarks.chain,
+        hidden_prefix: explained.remarks.hidden_prefix,
         ..ValueExplanation::default()
     };
     let Some(verdict) = explained.verdict else {
@@ -176,8 +198,6 @@ fn explain_value(explained: explain::ValueExplanation) -> ValueExplanation {
         audiences: scope
             .map(|scope| scope.audiences.clone())
             .unwrap_or_default(),
-        implied_through: verdict.links().chain.clone(),
-        hidden_prefix: verdict.links().hidden_prefix.clone(),
         source: scope.map(|scope| scope.source().as_str().to_owned()),
         permitted: verdict.is_permitted(),
         required: scope.is_some_and(|scope| scope.required),

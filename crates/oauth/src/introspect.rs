@@ -30,14 +30,30 @@ pub(crate) async fn handle(
 
 /// Whether the token's client is still active, and neither it nor its grant is revoked.
 pub(crate) async fn is_live(server: &OAuth, token: &VerifiedAccessToken) -> Result<bool, Refusal> {
-    let Some(client) = owner(server, token.client_id()).await? else {
-        return Ok(false);
-    };
+    Ok(live_client(server, token).await?.is_some())
+}
+
+/// The token's client, if the token [is live](is_live).
+pub(crate) async fn live_client(
+    server: &OAuth,
+    token: &VerifiedAccessToken,
+) -> Result<Option<Arc<KnownClient>>, Refusal> {
+    match owner(server, token.client_id()).await? {
+        Some(client) if is_live_for(server, token, &client).await? => Ok(Some(client)),
+        _ => Ok(None),
+    }
+}
+
+async fn is_live_for(
+    server: &OAuth,
+    token: &VerifiedAccessToken,
+    client: &KnownClient,
+) -> Result<bool, Refusal> {
     let (store, now) = (&server.store, server.clock.now());
-    if token.is_of_predecessor(&client) || !server.issuer().credential_holds(token, &client, now) {
+    if token.is_of_predecessor(client) || !server.issuer().credential_holds(token, client, now) {
         return Ok(false);
     }
-    if !outlives_move(server, &client, token.claims().text("client_instance")).await? {
+    if !outlives_move(server, client, token.claims().text("client_instance")).await? {
         return Ok(false);
     }
     if token.is_exchanged() && !Box::pin(has_live_origin(server, token)).await? {
@@ -164,15 +180,7 @@ async fn refresh_token(
     };
     // A resource server that asks about a bearer token must never hear "active" of this one.
     let is_asked_for = is_expected || caller.id == client.id;
-    let mut reach = [
-        &grant.resources[..],
-        grant.held.audiences(),
-        &client.audiences,
-    ]
-    .into_iter();
-    let reach = reach
-        .find(|audiences| !audiences.is_empty())
-        .unwrap_or_default();
+    let reach = grant.held.audiences(&client, &grant.resources);
     if !is_asked_for
         || !may_read(
             server,

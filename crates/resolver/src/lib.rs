@@ -22,7 +22,10 @@
 
 mod cache;
 mod catalog;
+mod deciding;
+mod excerpt;
 mod model;
+mod remarks;
 mod resolver;
 mod rules;
 pub mod validation;
@@ -33,10 +36,10 @@ pub use cache::stamped::CacheStats;
 pub use catalog::memory::MemoryCatalog;
 pub use catalog::names::NameList;
 pub use catalog::{Catalog, Change, Unavailable};
+pub use excerpt::{Access, Excerpt};
 pub use model::api::{Api, Apis};
 pub use model::audience::{audience_key, find_audience};
 pub use model::authorizer::{Answer, AskedScope, Authorizer, Claim, PolicyError, Question};
-pub use model::bounds::Bounds;
 pub use model::built_in::{
     ADMIN_SCOPE, OFFLINE_ACCESS, OPENID, READ_SCOPE, is_built_in, is_management_scope, is_reserved,
     owned_prefix,
@@ -51,15 +54,20 @@ pub use model::error_code::ErrorCode;
 pub use model::grant_type::{ExhaustiveGrantType, GrantType};
 pub use model::held::{HeldGrant, HeldScope};
 pub use model::pattern::SuffixPattern;
+pub use model::reach::Reach;
+pub use model::reason::Reason;
 pub use model::request::Request;
-pub use model::resolution::{Granted, Links, Reason, Resolution, Ruling, Verdict};
+pub use model::resolution::{Granted, Resolution};
 pub use model::settings::{EphemeralScopes, Settings, UnknownScopes};
 pub use model::stage::Stage;
-pub use model::target::{AudienceChoice, Target};
-pub use model::token_format::{TokenFormat, TokenType};
+pub use model::subject_token::{Asserted, SubjectToken};
+pub use model::target::AudienceChoice;
+pub use model::token_format::{SigningAlgorithms, TokenFormat, TokenType};
 pub use model::user::User;
+pub use model::verdict::{Origin, Ruling, Verdict};
 pub use model::workload::Workload;
+pub use remarks::Remarks;
 pub use resolver::Resolver;
-pub use rules::values::{MAX_VALUE_BYTES, MAX_VALUES, MalformedScope, parse_scope};
+pub use rules::r01_parsing::{MAX_VALUE_BYTES, MAX_VALUES, MalformedScope, parse_scope};
 
 pub use async_trait::async_trait;

@@ -31,5 +31,5 @@ pub use registrations::Registration;
 pub use sign_in::ConsoleSession;
 pub use store::{PoolStats, Store, StoreSettings};
 pub use sweep::Retention;
-pub use usage::{ClientUsage, Recorder, RecorderStats, Unused, UnusedKind};
+pub use usage::{ClientUsage, LastUses, Recorder, RecorderStats, Unused, UnusedKind, UseOf};
 pub use uuid::Uuid;

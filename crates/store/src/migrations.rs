@@ -7,7 +7,7 @@ use crate::sql::{Sql, bigint, unsigned};
 use crate::{Store, StoreError};
 
 /// In order. A released file is never edited.
-const MIGRATIONS: [&str; 16] = [
+const MIGRATIONS: [&str; 17] = [
     include_str!("../migrations/0001_catalog.sql"),
     include_str!("../migrations/0002_audit.sql"),
     include_str!("../migrations/0003_spent_tokens.sql"),
@@ -24,6 +24,7 @@ const MIGRATIONS: [&str; 16] = [
     include_str!("../migrations/0014_refresh_families.sql"),
     include_str!("../migrations/0015_agents.sql"),
     include_str!("../migrations/0016_teams.sql"),
+    include_str!("../migrations/0017_reach.sql"),
 ];
 
 /// The first line of a migration whose schema the releases before it can still use.

@@ -26,6 +26,7 @@ impl<'a> Audience<'a> {
     ///
     /// Where an API or a bound value is involved, this is the resolver's choice, and an error if
     /// neither `resources` nor the client names it. [`Granted::audiences`] has it in every case.
+    #[deprecated(note = "use `Settings::strict`, and `Audience::Many(granted.audiences())`")]
     pub fn choose(
         issuer: &'a str,
         client: &'a Client,
@@ -38,7 +39,7 @@ impl<'a> Audience<'a> {
                 false => Err(InvalidTarget::Management),
             };
         }
-        if granted.target().is_binding {
+        if granted.is_bound_to_audiences() {
             let known = |name: &String| {
                 let known =
                     find_audience(resources, name).or(find_audience(&client.audiences, name));
@@ -55,9 +56,14 @@ impl<'a> Audience<'a> {
                 (None, several) => Err(InvalidTarget::NotOpen(several.join(" "))),
             };
         }
-        match resources.iter().find(|name| !client.has_audience(name)) {
+        match resources
+            .iter()
+            .find(|name| !client.audiences.contains(name))
+        {
             Some(resource) => Err(InvalidTarget::NotOpen(resource.clone())),
-            None if resources.is_empty() => Ok(Self::One(client.default_audience())),
+            None if resources.is_empty() => {
+                Ok(Self::One(client.audiences.first().unwrap_or(&client.id)))
+            }
             None => Ok(Self::Many(resources)),
         }
     }

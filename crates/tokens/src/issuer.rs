@@ -88,7 +88,7 @@ impl Issuer {
         token: &AccessToken<'_>,
         out: &mut String,
     ) -> Result<(), SigningFailed> {
-        let format = token.granted.target().format;
+        let format = token.granted.format();
         let fits = |key: &&SigningKey| {
             format
                 .signing_algorithm

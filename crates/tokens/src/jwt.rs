@@ -12,7 +12,7 @@ pub const MAX_JWT_BYTES: usize = 256 * 1024;
 /// The most scope, audiences and claims that fit into [`MAX_JWT_BYTES`], in base64 and beside the
 /// fixed claims and the signature.
 #[doc(hidden)]
-pub const MAX_TOKEN_CONTENT_BYTES: usize = 180 * 1024;
+pub const MAX_TOKEN_CONTENT_BYTES: usize = scopemint_resolver::validation::MAX_TOKEN_CONTENT_BYTES;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

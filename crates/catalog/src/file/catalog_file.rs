@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use scopemint_resolver::validation::quote;
-use scopemint_resolver::{Api, Definition};
+use scopemint_resolver::{Api, Definition, Excerpt};
 use scopemint_store::RetiredName;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -14,7 +14,6 @@ use serde_json::{Map, Value, json};
 use super::fault::{Fault, Place, gather};
 use super::lenient::shown_key;
 use super::{ClientEntry, Source, deserialize};
-use crate::checks::StoredNames;
 use crate::import;
 
 /// The files' entries with their places, and the faults of those that could not be read.
@@ -121,13 +120,15 @@ impl CatalogFile {
     }
 
     /// An unreadable entry counts as an ordinary scope.
-    pub(super) fn add_scopes_to(&self, names: &mut StoredNames) {
-        names
-            .live
-            .extend(self.scopes.places.keys().map(|name| (name.clone(), false)));
-        for (_, scope) in &self.scopes.entries {
-            names.add_scope(scope);
-        }
+    pub(super) fn add_scopes_to(&self, catalog: &mut Excerpt<'_>) {
+        catalog.extend(self.scopes.entries.iter().map(|(_, scope)| scope.clone()));
+        let unreadable = self
+            .scopes
+            .places
+            .keys()
+            .filter(|name| catalog.row(name).is_none());
+        let unreadable: Vec<_> = unreadable.map(Definition::new).collect();
+        catalog.extend(unreadable);
     }
 
     pub(super) fn is_empty(&self) -> bool {

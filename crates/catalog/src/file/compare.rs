@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use scopemint_resolver::validation::{Invalid, quote};
-use scopemint_resolver::{Api, Client, ClientKind, Definition, Resolver, Verifier};
+use scopemint_resolver::{Api, Apis, Client, ClientKind, Definition, Excerpt, Resolver, Verifier};
 use scopemint_store::{RetiredName, Snapshot};
 
 use super::apply_options::ApplyOptions;
@@ -12,8 +12,8 @@ use super::credentials::keep_newer;
 use super::fault::{Fault, Place, gather};
 use super::{CatalogFile, Plan, ownership};
 use crate::checks::{
-    StoredNames, adds_implication, check_api_deletion, check_database_api, check_database_client,
-    check_links, check_scope, claim_audience,
+    adds_implication, check_api_deletion, check_database_api, check_database_client, check_links,
+    check_retiring, check_scope, claim_audience,
 };
 
 const KEPT_CREDENTIALS: &str = "kept its newer credential: the file has one that was since replaced or cut short. Update the file, or pass --restore-credentials";
@@ -29,13 +29,13 @@ pub(super) fn compare(
     // Whoever may read may see what a file would do. An owner is also told what would be refused.
     let is_only_reading = options.dry_run && options.authority.owned_prefixes().is_empty();
     let before = (!options.authority.is_admin() && !is_only_reading)
-        .then(|| ownership::names_before(&stored));
+        .then(|| ownership::catalog_before(resolver, &stored));
     let mut comparison = Comparison {
         resolver,
         options,
         plan: Plan::default(),
         faults: std::mem::take(&mut file.faults),
-        names: StoredNames::default(),
+        catalog: Excerpt::new(resolver, []),
         pruned: HashSet::new(),
         has_faulty_links: false,
     };
@@ -44,13 +44,7 @@ pub(super) fn compare(
     comparison.retired_names(&file, stored.retired);
     comparison.clients(&file, verifiers, stored.clients, &stored.former_credentials);
     if let Some(before) = before {
-        let refused = ownership::check_plan(
-            resolver,
-            &options.authority,
-            &comparison.plan,
-            &file,
-            &before,
-        );
+        let refused = ownership::check_plan(&options.authority, &comparison.plan, &file, &before);
         let others = std::mem::take(&mut comparison.faults);
         gather(&mut comparison.faults, refused.into_iter().chain(others));
     }
@@ -65,11 +59,11 @@ struct Comparison<'a> {
     options: &'a ApplyOptions,
     plan: Plan,
     faults: Vec<Fault>,
-    /// As they will be afterwards.
-    names: StoredNames,
+    /// As it will be afterwards.
+    catalog: Excerpt<'a>,
     /// The scopes that `--prune` takes from their clients.
     pruned: HashSet<String>,
-    /// Then nothing bounds the walk that checks a client's default scopes.
+    /// Then it would take long to check each client's default scopes.
     has_faulty_links: bool,
 }
 
@@ -79,7 +73,7 @@ impl Comparison<'_> {
             .into_iter()
             .partition(|api| !self.prunes_all() || file.apis.places.contains_key(&api.audience));
         self.plan.apis.deleted = pruned.into_iter().map(|api| api.audience).collect();
-        self.names.add_apis(&kept);
+        let mut taken = Apis::new(&[], kept.clone());
         let mut stored: HashMap<_, _> = kept
             .into_iter()
             .map(|api| (api.audience.clone(), api))
@@ -88,28 +82,43 @@ impl Comparison<'_> {
             let old = stored.remove(&api.audience);
             let mut faults = check_database_api(self.resolver, &api, old.as_ref());
             if old.is_none() {
-                faults.extend(claim_audience(&api.audience, &mut self.names).err());
+                faults.extend(claim_audience(&api.audience, &mut taken).err());
             }
             self.report("apis", place, &api.audience, faults);
             self.plan.apis.add(old, api);
         }
-        for unreadable in file.apis.places.keys() {
-            self.names.add_api(unreadable);
-        }
+        let unreadable = file.apis.places.keys().map(Api::new);
+        self.catalog.add_apis(
+            taken
+                .all()
+                .iter()
+                .map(|api| Api::clone(api))
+                .chain(unreadable),
+        );
     }
 
     fn scopes(&mut self, file: &mut CatalogFile, stored: Vec<Definition>) {
         let (listed, others): (Vec<_>, Vec<_>) = stored
             .into_iter()
             .partition(|s| file.scopes.places.contains_key(&s.name));
-        file.add_scopes_to(&mut self.names);
-        let (pruned, kept): (Vec<_>, Vec<_>) = others
-            .into_iter()
-            .partition(|scope| self.prunes_scope(&scope.name));
-        for scope in &kept {
-            self.names.add_scope(scope);
-        }
-        self.prune_scopes(pruned);
+        let pruned = others
+            .iter()
+            .map(|scope| &scope.name)
+            .filter(|name| self.prunes_scope(name));
+        self.plan.scopes.deleted = pruned.cloned().collect();
+        self.plan.scopes.deleted.sort();
+        file.add_scopes_to(&mut self.catalog);
+        self.catalog.extend(others);
+        self.plan
+            .retiring
+            .extend(self.catalog.delete(&self.plan.scopes.deleted));
+        let gone = self
+            .plan
+            .scopes
+            .deleted
+            .iter()
+            .filter(|name| !self.catalog.has(name));
+        self.pruned = gone.cloned().collect();
         for audience in &self.plan.apis.deleted {
             let bound = file
                 .scopes
@@ -131,7 +140,7 @@ impl Comparison<'_> {
         let mut linking = BTreeMap::new();
         for (place, scope) in std::mem::take(&mut file.scopes.entries) {
             let old = stored.remove(&scope.name);
-            let mut faults = check_scope(self.resolver, &scope, old.as_ref(), &self.names);
+            let mut faults = check_scope(&self.catalog, &scope, old.as_ref());
             faults.extend(self.still_pruned(
                 "implies",
                 &scope.implies,
@@ -144,7 +153,7 @@ impl Comparison<'_> {
             self.plan.scopes.add(old, scope);
         }
         let changed: Vec<_> = linking.keys().map(String::as_str).collect();
-        for (name, fault) in check_links(self.resolver, &changed, &self.names) {
+        for (name, fault) in check_links(&self.catalog, &changed) {
             self.report("scopes", linking[&name], &name, vec![fault]);
         }
     }
@@ -165,42 +174,16 @@ impl Comparison<'_> {
             .collect()
     }
 
-    fn prune_scopes(&mut self, stored: Vec<Definition>) {
-        for Definition {
-            name, is_prefix, ..
-        } in stored
-        {
-            if self.is_under_prefix(&name) {
-                self.names.retired.insert(name.clone(), is_prefix);
-                self.plan.retiring.insert(name.clone());
-            }
-            if self.resolver.configured_scope(&name).is_none() {
-                self.pruned.insert(name.clone());
-            }
-            self.plan.scopes.deleted.push(name);
-        }
-        self.plan.scopes.deleted.sort();
-    }
-
     /// A file only adds retired names. Pruning them would hand out what an earlier prune retired.
     fn retired_names(&mut self, file: &CatalogFile, stored: Vec<RetiredName>) {
-        let in_force = stored.into_iter().filter(|r| r.is_in_force(self.resolver));
-        self.names
-            .retired
-            .extend(in_force.map(|r| (r.name, r.is_prefix)));
+        for retired in stored.iter().filter(|r| r.is_in_force(self.resolver)) {
+            self.catalog.retire(&retired.name, retired.is_prefix);
+        }
         for (place, retired) in &file.retired.entries {
-            let mut faults = check_scope(
-                self.resolver,
-                &Definition::new(&retired.name),
-                None,
-                &self.names,
-            );
-            faults.extend(self.names.check_retiring(retired).err());
+            let mut faults = check_scope(&self.catalog, &Definition::new(&retired.name), None);
+            faults.extend(check_retiring(&self.catalog, retired).err());
             self.report("retired_scopes", *place, &retired.name, faults);
-            if self.names.retired.get(&retired.name) < Some(&retired.is_prefix) {
-                self.names
-                    .retired
-                    .insert(retired.name.clone(), retired.is_prefix);
+            if self.catalog.retire(&retired.name, retired.is_prefix) {
                 self.plan.retired.push(retired.clone());
             }
         }
@@ -235,8 +218,7 @@ impl Comparison<'_> {
             {
                 warnings.push(KEPT_CREDENTIALS.into());
             }
-            let mut faults =
-                check_database_client(self.resolver, &client, old.as_ref(), &self.names);
+            let mut faults = check_database_client(&self.catalog, &client, old.as_ref());
             faults.extend(self.still_pruned(
                 "scopes",
                 &client.scopes,
@@ -262,15 +244,6 @@ impl Comparison<'_> {
     fn prunes_scope(&self, name: &str) -> bool {
         let mut prefixes = self.options.prefixes.iter();
         self.prunes_all() || (self.options.prune && prefixes.any(|prefix| name.starts_with(prefix)))
-    }
-
-    fn is_under_prefix(&self, name: &str) -> bool {
-        (1..name.len())
-            .filter_map(|end| name.get(..end))
-            .any(|start| {
-                let configured = self.resolver.configured_scope(start);
-                configured.is_some_and(|s| s.is_prefix) || self.names.live.get(start) == Some(&true)
-            })
     }
 
     fn report(&mut self, table: &str, place: Place, name: &str, faults: Vec<Invalid>) {

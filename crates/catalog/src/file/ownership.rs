@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use scopemint_resolver::Resolver;
 use scopemint_resolver::validation::quote;
+use scopemint_resolver::{Excerpt, Resolver};
 use scopemint_store::Snapshot;
 
 use super::fault::{Fault, Place};
 use super::{CatalogFile, Plan};
-use crate::checks::StoredNames;
 use crate::{Authority, Forbidden};
 
 /// Whether a secret counts as a change would tell the caller whether it is the client's.
@@ -37,22 +36,17 @@ pub(super) fn check_secrets(authority: &Authority, file: &CatalogFile) -> Result
 
 /// The catalog before the plan, by which an owner is judged. Each link that the plan adds is judged
 /// too, so none can lead out of the prefix by way of another.
-pub(super) fn names_before(stored: &Snapshot) -> StoredNames {
-    let mut names = StoredNames::default();
-    stored
-        .scopes
-        .iter()
-        .for_each(|scope| names.add_scope(scope));
-    names.add_apis(&stored.apis);
-    names
+pub(super) fn catalog_before<'r>(resolver: &'r Resolver, stored: &Snapshot) -> Excerpt<'r> {
+    let mut catalog = Excerpt::new(resolver, stored.scopes.iter().cloned());
+    catalog.add_apis(stored.apis.iter().cloned());
+    catalog
 }
 
 pub(super) fn check_plan(
-    resolver: &Resolver,
     authority: &Authority,
     plan: &Plan,
     file: &CatalogFile,
-    before: &StoredNames,
+    before: &Excerpt<'_>,
 ) -> Vec<Fault> {
     let mut faults = Vec::new();
     let mut judge =
@@ -77,7 +71,7 @@ pub(super) fn check_plan(
             "scopes",
             &file.scopes.places,
             &new.name,
-            authority.check_scope(resolver, old, new, before),
+            authority.check_scope(old, new, before),
         );
     }
     for name in &plan.scopes.deleted {
@@ -85,13 +79,12 @@ pub(super) fn check_plan(
             "scopes",
             &file.scopes.places,
             name,
-            authority.check_handing("name", resolver, name, before),
+            authority.check_handing("name", name, before),
         );
     }
     for retired in &plan.retired {
         // It takes values as a definition of that name would.
         let verdict = authority.check_scope(
-            resolver,
             None,
             &scopemint_resolver::Definition::new(&retired.name),
             before,
@@ -108,7 +101,7 @@ pub(super) fn check_plan(
             "clients",
             &file.clients.places,
             &new.id,
-            authority.check_client(resolver, old, new, before),
+            authority.check_client(old, new, before),
         );
     }
     for id in &plan.clients.deleted {

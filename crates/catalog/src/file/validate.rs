@@ -7,15 +7,15 @@ use scopemint_resolver::validation::{
     Invalid, check_binding, check_definition, dangling_references, quote,
 };
 use scopemint_resolver::{
-    Client, ClientKind, Definition, MemoryCatalog, Resolver, SecretHash, Settings, Verifier,
-    is_reserved,
+    Api, Apis, Client, ClientKind, Definition, Excerpt, MemoryCatalog, Resolver, SecretHash,
+    Settings, Verifier, is_reserved,
 };
 
 use super::CatalogFile;
 use super::client_entry::{ClientEntry, Given};
 use super::fault::{Fault, Place, gather};
 use crate::checks::{
-    StoredNames, check_database_api, check_database_client, check_links, claim_audience,
+    check_database_api, check_database_client, check_links, check_retiring, claim_audience,
 };
 
 const MAX_NAMES_SHOWN: usize = 10;
@@ -35,9 +35,9 @@ impl CatalogFile {
             .into_iter()
             .cloned()
             .collect();
+        let resolver = Resolver::new(settings, Arc::new(MemoryCatalog::default()));
         let mut validation = Validation {
-            resolver: Resolver::new(settings, Arc::new(MemoryCatalog::default())),
-            names: StoredNames::default(),
+            catalog: Excerpt::new(&resolver, []),
             faults: self.faults.clone(),
             warnings: Vec::new(),
             elsewhere: Default::default(),
@@ -65,44 +65,43 @@ impl CatalogFile {
     }
 }
 
-struct Validation {
+struct Validation<'r> {
     /// With nothing configured but the trusted issuers that the files name.
-    resolver: Resolver,
-    names: StoredNames,
+    catalog: Excerpt<'r>,
     faults: Vec<Fault>,
     warnings: Vec<Fault>,
     /// The scopes and the APIs that are named, and that no file defines.
     elsewhere: [BTreeSet<String>; 2],
 }
 
-impl Validation {
+impl Validation<'_> {
     fn apis(&mut self, file: &CatalogFile) {
+        let mut taken = Apis::default();
         for (place, api) in &file.apis.entries {
-            let mut faults = check_database_api(&self.resolver, api, None);
-            faults.extend(claim_audience(&api.audience, &mut self.names).err());
+            let mut faults = check_database_api(self.catalog.resolver(), api, None);
+            faults.extend(claim_audience(&api.audience, &mut taken).err());
+            self.catalog.add_apis([Api::new(&api.audience)]);
             self.report("apis", *place, &api.audience, faults);
         }
     }
 
     fn scopes(&mut self, file: &CatalogFile) {
-        file.add_scopes_to(&mut self.names);
+        file.add_scopes_to(&mut self.catalog);
         for (place, scope) in &file.scopes.entries {
             let mut faults = self.check_alone(scope);
             let mut bound = scope.clone();
             let (known, unknown) = bound
                 .audiences
                 .into_iter()
-                .partition(|name| self.names.declared(&self.resolver, name).is_some());
+                .partition(|name| self.catalog.apis().find(name).is_some());
             bound.audiences = known;
-            faults.extend(check_binding(&bound, |name| {
-                self.names.declared(&self.resolver, name)
-            }));
+            faults.extend(check_binding(&bound, self.catalog.apis()));
             self.elsewhere[1].extend::<Vec<_>>(unknown);
             self.elsewhere[0].extend(
                 scope
                     .implies
                     .iter()
-                    .filter(|name| !self.names.live.contains_key(*name))
+                    .filter(|name| self.catalog.row(name).is_none())
                     .cloned(),
             );
             self.report("scopes", *place, &scope.name, faults);
@@ -113,27 +112,23 @@ impl Validation {
             .iter()
             .filter(|(_, scope)| !scope.implies.is_empty());
         let linking: Vec<_> = linking.map(|(_, scope)| scope.name.as_str()).collect();
-        for (name, fault) in check_links(&self.resolver, &linking, &self.names) {
+        for (name, fault) in check_links(&self.catalog, &linking) {
             if let Some(place) = file.scopes.places.get(&name) {
                 self.report("scopes", *place, &name, vec![fault]);
             }
         }
         for (place, retired) in &file.retired.entries {
             let mut faults = self.check_alone(&Definition::new(&retired.name));
-            faults.extend(self.names.check_retiring(retired).err());
+            faults.extend(check_retiring(&self.catalog, retired).err());
             self.report("retired_scopes", *place, &retired.name, faults);
-            self.names
-                .retired
-                .insert(retired.name.clone(), retired.is_prefix);
+            self.catalog.retire(&retired.name, retired.is_prefix);
         }
     }
 
     /// The configuration is taken to have the claims and the authorizer that it names.
     fn check_alone(&self, scope: &Definition) -> Vec<Invalid> {
-        let (mut faults, settings) = (
-            check_definition(scope, self.resolver.settings()),
-            self.resolver.settings(),
-        );
+        let settings = self.catalog.resolver().settings();
+        let mut faults = check_definition(scope, settings);
         let unknown = dangling_references(scope, settings);
         faults.retain(|fault| !unknown.contains(fault));
         faults
@@ -182,19 +177,19 @@ impl Validation {
     fn check_client(&mut self, mut client: Client) -> Vec<Invalid> {
         let mut faults = scopemint_resolver::validation::check_client(&client);
         let is_elsewhere =
-            |name: &mut String| !is_reserved(name) && !self.names.live.contains_key(name);
+            |name: &mut String| !is_reserved(name) && self.catalog.row(name).is_none();
         let unknown: Vec<_> = client.scopes.extract_if(.., is_elsewhere).collect();
         // A scope from elsewhere may cover any default value.
         let implies_unknown = || {
-            self.names
-                .reach(&self.resolver, client.scopes.iter().map(String::as_str))
-                .any(|name| !is_reserved(name) && !self.names.live.contains_key(name))
+            self.catalog
+                .reach(client.scopes.iter().map(String::as_str))
+                .any(|name| !is_reserved(name) && self.catalog.row(name).is_none())
         };
         if !client.default_scopes.is_empty() && (!unknown.is_empty() || implies_unknown()) {
             client.default_scopes.clear();
         }
         self.elsewhere[0].extend(unknown);
-        let more = check_database_client(&self.resolver, &client, None, &self.names);
+        let more = check_database_client(&self.catalog, &client, None);
         faults.extend(
             more.into_iter()
                 .filter(|fault| !faults.contains(fault))

@@ -1,198 +1,210 @@
-//! What a change does to one client, or to all that are like it.
+//! What an edit does to one client, or to all that are like it.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
+use std::ops::Bound::{Included, Unbounded};
 
-use scopemint_resolver::{Definition, is_management_scope};
+use scopemint_resolver::{Access, Excerpt, Matched, OFFLINE_ACCESS, is_management_scope};
+use scopemint_store::UseOf;
 
 use super::report::EffectKind;
-use super::view::{Change, Holder, Values, View};
+use super::sides::{Holder, Sides};
 
 pub(super) struct Finding {
     pub(super) kind: EffectKind,
     pub(super) name: String,
     pub(super) is_prefix: bool,
     /// Empty for every audience.
-    pub(super) audiences: Vec<String>,
-    /// Whose use shows that it hurts: a definition, or the empty name for the client as a whole.
-    pub(super) used: Option<String>,
+    pub(super) audiences: Vec<Audience>,
+    /// The use that shows that it hurts.
+    pub(super) used: Option<UseOf>,
 }
 
-/// A client in the catalog before the change, or after it.
-struct Side<'a, 'b> {
-    view: &'b View<'a>,
-    holder: Option<&'b Holder>,
-    allowed: HashSet<&'a str>,
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Audience {
+    OwnId,
+    Named(String),
 }
 
-/// By which definition a client gets some values, and in the tokens for which audiences.
-type Access<'a> = Option<(&'a Definition, BTreeSet<String>)>;
+/// One value, or all values under a prefix that have no closer definition.
+#[derive(Clone, Copy)]
+struct Values<'a> {
+    name: &'a str,
+    is_prefix: bool,
+}
+
+/// A client in the catalog before the edit, or after it.
+struct Side<'a> {
+    catalog: &'a Excerpt<'a>,
+    access: Access<'a>,
+    required: Vec<Matched>,
+}
+
+/// How a client gets some values.
+struct Way {
+    scope: Matched,
+    /// Of the tokens that can have them.
+    audiences: BTreeSet<Audience>,
+    expansion: Vec<String>,
+    /// They are a required scope's own, and that binds the client.
+    is_required: bool,
+}
 
 /// `holders` are the client before and after. `None` is one that can get no token.
-pub(super) fn findings(change: &Change<'_>, holders: &[Option<Holder>; 2]) -> Vec<Finding> {
-    let sides = [0, 1].map(|side| Side::new(&change.views[side], holders[side].as_ref()));
-    let mut names: BTreeSet<_> = sides
-        .iter()
-        .flat_map(|side| &side.allowed)
-        .copied()
-        .collect();
-    let has_prefix = |name: &str| change.views.iter().any(|view| view.has_prefix(name));
+pub(super) fn findings(edit: &Sides<'_>, holders: &[Option<Holder>; 2]) -> Vec<Finding> {
+    let sides = [0, 1].map(|n| holders[n].as_ref().map(|h| Side::new(&edit.catalogs[n], h)));
+    let allowed = sides.iter().flatten().flat_map(|side| side.access.scopes());
+    let mut names: BTreeSet<_> = allowed.map(|scope| scope.name.as_str()).collect();
+    let has_prefix = |name: &str| {
+        let mut named = edit
+            .catalogs
+            .iter()
+            .flat_map(|c| c.get(name).into_iter().chain(c.retired(name)));
+        named.any(|scope| scope.is_prefix)
+    };
     for prefix in names.clone().into_iter().filter(|name| has_prefix(name)) {
+        let later = edit.changed.range::<str, _>((Included(prefix), Unbounded));
         names.extend(
-            change
-                .changed
-                .range(prefix..)
+            later
+                .map(String::as_str)
                 .take_while(|name| name.starts_with(prefix)),
         );
     }
-    let mut found = management_findings(holders);
-    for name in names
-        .into_iter()
-        .filter(|name| !is_management_scope(name) && *name != scopemint_resolver::OFFLINE_ACCESS)
-    {
-        compare(
-            &sides,
-            Values {
-                name,
-                is_prefix: false,
-            },
-            &mut found,
-        );
-        if has_prefix(name) {
-            compare(
-                &sides,
-                Values {
-                    name,
-                    is_prefix: true,
-                },
-                &mut found,
-            );
+    let mut found = Vec::new();
+    for name in names.into_iter().filter(|name| *name != OFFLINE_ACCESS) {
+        for is_prefix in [false, true]
+            .into_iter()
+            .filter(|all| !all || has_prefix(name))
+        {
+            compare(&sides, Values { name, is_prefix }, &mut found);
         }
     }
     found
 }
 
-fn compare(sides: &[Side<'_, '_>; 2], values: Values<'_>, found: &mut Vec<Finding>) {
-    let [before, after] = sides.each_ref().map(|side| side.access(values));
-    let mut note = |kind, audiences: Vec<&String>, used: Option<&str>| {
-        let audiences = audiences.into_iter().cloned().collect();
+fn compare(sides: &[Option<Side<'_>>; 2], values: Values<'_>, found: &mut Vec<Finding>) {
+    let [before, after] = sides.each_ref().map(|side| side.as_ref()?.way_to(values));
+    let mut note = |kind, audiences: Vec<&Audience>| {
         found.push(Finding {
             kind,
             name: values.name.to_owned(),
             is_prefix: values.is_prefix,
-            audiences,
-            used: used.map(str::to_owned),
+            audiences: audiences.into_iter().cloned().collect(),
+            used: match kind {
+                EffectKind::Gains => None,
+                EffectKind::Refused => Some(UseOf::Client),
+                _ => before
+                    .as_ref()
+                    .map(|old| UseOf::Scope(old.scope.name.clone())),
+            },
         });
-    };
-    // A shorter prefix's pattern may refuse every value that starts with this name.
-    let is_doubtful = |scope: &Definition| {
-        values.is_prefix && scope.name != values.name && scope.suffix_pattern.is_some()
     };
     match (&before, &after) {
         (None, None) => {}
-        (None, Some(_)) => note(EffectKind::Gains, Vec::new(), None),
-        (Some((old, _)), None) if is_doubtful(old) => {
-            note(EffectKind::MayChange, Vec::new(), Some(&old.name))
-        }
-        (Some((old, _)), None) => note(EffectKind::Loses, Vec::new(), Some(&old.name)),
-        (Some((old, had)), Some((new, has))) => {
-            if !had.is_subset(has) {
-                note(
-                    EffectKind::Loses,
-                    had.difference(has).collect(),
-                    Some(&old.name),
-                );
-            }
-            if !has.is_subset(had) {
-                note(EffectKind::Gains, has.difference(had).collect(), None);
-            }
-            let has_other_pattern = values.is_prefix
-                && (old.suffix_pattern != new.suffix_pattern
-                    || is_doubtful(old) != is_doubtful(new));
-            let has_other_limit = values.is_prefix && old.max_values != new.max_values;
-            let [had_with_it, has_with_it] = [(&sides[0], old), (&sides[1], new)]
-                .map(|(side, scope)| side.view.expansion(scope));
-            if had_with_it != has_with_it
-                || has_other_pattern
-                || has_other_limit
-                || old.token_issuance_authorizer != new.token_issuance_authorizer
+        (None, Some(_)) => note(EffectKind::Gains, Vec::new()),
+        (Some(old), None) if old.is_doubtful(values) => note(EffectKind::MayChange, Vec::new()),
+        (Some(_), None) => note(EffectKind::Loses, Vec::new()),
+        (Some(old), Some(new)) => {
+            for (kind, has, lacks) in [(EffectKind::Loses, old, new), (EffectKind::Gains, new, old)]
             {
-                note(EffectKind::MayChange, Vec::new(), Some(&old.name));
+                if !has.audiences.is_subset(&lacks.audiences) {
+                    note(kind, has.audiences.difference(&lacks.audiences).collect());
+                }
+            }
+            if old.guards(values) != new.guards(values) {
+                note(EffectKind::MayChange, Vec::new());
             }
         }
     }
 
     // A client that could get no token before has no request to break.
-    let Some((new, has)) = sides[1]
-        .requirement(values, &after)
-        .filter(|_| sides[0].holder.is_some())
+    let Some(new) = after
+        .as_ref()
+        .filter(|new| new.is_required && sides[0].is_some())
     else {
         return;
     };
-    match sides[0].requirement(values, &before) {
-        Some((old, had))
-            if old.audiences.is_empty() || (!new.audiences.is_empty() && has.is_subset(had)) => {}
-        _ => note(
-            EffectKind::Refused,
-            has.iter().filter(|_| !new.audiences.is_empty()).collect(),
-            Some(""),
-        ),
-    }
-}
-
-/// They have no audience to choose, and only an edit of the client changes who has them.
-fn management_findings(holders: &[Option<Holder>; 2]) -> Vec<Finding> {
-    let [before, after] = holders.each_ref().map(|holder| {
-        let listed = holder.iter().flat_map(|holder| &holder.listed);
-        listed
-            .filter(|name| is_management_scope(name))
-            .collect::<BTreeSet<_>>()
+    let was_required_there = before.as_ref().is_some_and(|old| {
+        let is_within = new.is_bound() && new.audiences.is_subset(&old.audiences);
+        old.is_required && (!old.is_bound() || is_within)
     });
-    let finding = |name: &&String| {
-        let is_lost = before.contains(name);
-        Finding {
-            kind: if is_lost {
-                EffectKind::Loses
-            } else {
-                EffectKind::Gains
-            },
-            name: (*name).clone(),
-            is_prefix: false,
-            audiences: Vec::new(),
-            used: is_lost.then(|| (*name).clone()),
-        }
-    };
-    before.symmetric_difference(&after).map(finding).collect()
+    if !was_required_there {
+        note(
+            EffectKind::Refused,
+            new.audiences.iter().filter(|_| new.is_bound()).collect(),
+        );
+    }
 }
 
-impl<'a, 'b> Side<'a, 'b> {
-    fn new(view: &'b View<'a>, holder: Option<&'b Holder>) -> Self {
+impl<'a> Side<'a> {
+    fn new(catalog: &'a Excerpt<'a>, holder: &Holder) -> Self {
+        let access = catalog.access(holder.client());
         Self {
-            allowed: holder
-                .map(|holder| view.allowed(holder))
-                .unwrap_or_default(),
-            view,
-            holder,
+            required: access.required(),
+            catalog,
+            access,
         }
     }
 
-    fn access(&self, values: Values<'_>) -> Access<'a> {
-        let scope = self
-            .view
-            .definition(values)
-            .filter(|scope| self.allowed.contains(&*scope.name))?;
-        let audiences = self.view.audiences(self.holder?, scope);
-        (!audiences.is_empty()).then_some((scope, audiences))
+    fn way_to(&self, Values { name, is_prefix }: Values<'_>) -> Option<Way> {
+        let access = &self.access;
+        let scope = match is_prefix {
+            true => self
+                .catalog
+                .definition_under(name)
+                .filter(|s| access.allows(s))?,
+            false => {
+                Some(access.verdict(name))
+                    .filter(|v| v.is_granted())?
+                    .definition?
+            }
+        };
+        let audiences = match is_management_scope(name) {
+            true => BTreeSet::from([Audience::Named(
+                self.catalog.resolver().settings().issuer.clone(),
+            )]),
+            false => {
+                let own = access
+                    .is_own_audience_for(&scope)
+                    .then_some(Audience::OwnId);
+                access
+                    .audiences(&scope)
+                    .into_iter()
+                    .map(Audience::Named)
+                    .chain(own)
+                    .collect()
+            }
+        };
+        (!audiences.is_empty()).then(|| Way {
+            is_required: scope.name == name && self.required.iter().any(|s| s.name == name),
+            expansion: access.expansion(&scope),
+            audiences,
+            scope,
+        })
+    }
+}
+
+impl Way {
+    fn is_bound(&self) -> bool {
+        !self.scope.audiences.is_empty()
     }
 
-    /// `access`, if it is to a required scope by its own name, and that scope binds the client.
-    fn requirement<'c>(
-        &self,
-        values: Values<'_>,
-        access: &'c Access<'a>,
-    ) -> Option<&'c (&'a Definition, BTreeSet<String>)> {
-        let holder = self.holder?;
-        access
-            .as_ref()
-            .filter(|(scope, _)| scope.name == values.name && self.view.binds(holder, scope))
+    /// A shorter prefix's pattern may refuse every value that starts with this name.
+    fn is_doubtful(&self, values: Values<'_>) -> bool {
+        values.is_prefix && self.scope.name != values.name && self.scope.suffix_pattern.is_some()
+    }
+
+    /// What else has a say in a request for the values.
+    fn guards(&self, values: Values<'_>) -> impl PartialEq {
+        let scope = &self.scope;
+        let limits = (
+            &scope.suffix_pattern,
+            scope.max_values,
+            self.is_doubtful(values),
+        );
+        (
+            &self.expansion,
+            &scope.token_issuance_authorizer,
+            values.is_prefix.then_some(limits),
+        )
     }
 }

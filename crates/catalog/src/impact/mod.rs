@@ -4,8 +4,8 @@
 
 mod effects;
 mod report;
+mod sides;
 mod tally;
-mod view;
 
 use std::collections::{HashMap, HashSet};
 
@@ -13,8 +13,8 @@ use scopemint_resolver::validation::MAX_IMPLIED;
 use scopemint_resolver::{Api, Catalog, Client, ClientKind, Definition, Unavailable};
 
 pub use self::report::{ClientImpact, Effect, EffectKind, Impact, LATELY_DAYS};
+use self::sides::{Holder, Sides};
 use self::tally::Tally;
-use self::view::{Change, Holder};
 use crate::CatalogAdmin;
 use crate::file::Plan;
 
@@ -33,11 +33,11 @@ impl CatalogAdmin {
             ),
             false => self.everything().await?,
         };
-        let change = Change::new(&self.resolver, &scopes, &apis, plan);
+        let sides = Sides::new(&self.resolver, scopes, apis, plan);
         let edited = edited_clients(plan, clients.as_deref().unwrap_or_default());
-        let losable = change.losable(edited.values().filter_map(|[old, _]| *old));
-        let last_uses = self.store.last_uses(&losable).await?;
-        let mut tally = Tally::new(&change, last_uses, self.clock.now(), limit);
+        let losable = sides.losable(edited.values().filter_map(|[old, _]| *old));
+        let last_uses = self.store.last_uses(&losable, sides.has_required()).await?;
+        let mut tally = Tally::new(&sides, last_uses, self.clock.now(), limit);
 
         let settings = self.resolver.settings();
         let is_stored = |client: &Client| !self.resolver.is_configured_client(&client.id);
@@ -50,7 +50,7 @@ impl CatalogAdmin {
             Some(all) => all.iter().for_each(unedited),
             None => {
                 self.store
-                    .for_each_holder(&change.ways_in(), |client| unedited(&client))
+                    .for_each_holder(&sides.ways_in(), |client| unedited(&client))
                     .await?
             }
         }
@@ -58,11 +58,11 @@ impl CatalogAdmin {
             .clients
             .iter()
             .for_each(|client| tally.add_unedited(client));
-        for (id, sides) in edited
+        for (id, client) in edited
             .iter()
             .filter(|(id, _)| !self.resolver.is_configured_client(id))
         {
-            tally.add(id, Holder::of(*sides));
+            tally.add(Some(id), Holder::of(*client));
         }
         if let Some(documents) = self.directory.documents() {
             let all = Holder {
@@ -70,7 +70,7 @@ impl CatalogAdmin {
                 listed: settings.ephemeral.scopes.clone(),
                 audiences: documents.audiences().to_vec(),
             };
-            tally.add("", [Some(all.clone()), Some(all)]);
+            tally.add(None, [Some(all.clone()), Some(all)]);
         }
         Ok(tally.finish(self.store.usage_recorded_since().await?))
     }

@@ -2,23 +2,22 @@
 
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use scopemint_resolver::{Client, ClientKind};
+use scopemint_store::{LastUses, UseOf};
 
-use super::effects::{Finding, findings};
+use super::effects::{Audience, Finding, findings};
 use super::report::{ClientImpact, Effect, EffectKind, Impact, LATELY_DAYS};
-use super::view::{Change, Holder, OWN_ID};
+use super::sides::{Holder, Sides};
 
 const MAX_EFFECTS_NAMED: usize = 100;
 /// Past this many findings and names, what was worked out for earlier clients is forgotten.
 const MAX_REMEMBERED: usize = 500_000;
 
 pub(super) struct Tally<'a> {
-    change: &'a Change<'a>,
-    /// By client id: the last use of each definition that may be lost.
-    last_uses: HashMap<String, Vec<(String, u64)>>,
+    sides: &'a Sides<'a>,
+    last_uses: LastUses,
     lately_since: u64,
     limit: usize,
     known: HashMap<[Option<Holder>; 2], Arc<Outcome>>,
@@ -31,25 +30,21 @@ pub(super) struct Tally<'a> {
 struct Outcome {
     findings: Vec<Finding>,
     kinds: HashSet<EffectKind>,
-    used: HashSet<String>,
+    used: HashSet<UseOf>,
 }
 
 struct Touched {
-    id: String,
+    /// `None` for all ephemeral clients.
+    id: Option<String>,
     kind: ClientKind,
     is_hurt_lately: bool,
     outcome: Arc<Outcome>,
 }
 
 impl<'a> Tally<'a> {
-    pub(super) fn new(
-        change: &'a Change<'a>,
-        last_uses: HashMap<String, Vec<(String, u64)>>,
-        now: u64,
-        limit: usize,
-    ) -> Self {
+    pub(super) fn new(sides: &'a Sides<'a>, last_uses: LastUses, now: u64, limit: usize) -> Self {
         Self {
-            change,
+            sides,
             last_uses,
             lately_since: now.saturating_sub(LATELY_DAYS * 86_400),
             limit,
@@ -61,13 +56,13 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn add_unedited(&mut self, client: &Client) {
-        if let Some(holder) = self.change.holder(client) {
-            self.add(&client.id, [Some(holder.clone()), Some(holder)]);
+        if let Some(holder) = self.sides.holder(client) {
+            self.add(Some(&client.id), [Some(holder.clone()), Some(holder)]);
         }
     }
 
-    /// The empty id stands for all ephemeral clients.
-    pub(super) fn add(&mut self, id: &str, holders: [Option<Holder>; 2]) {
+    /// No id stands for all ephemeral clients.
+    pub(super) fn add(&mut self, id: Option<&str>, holders: [Option<Holder>; 2]) {
         let Some(kind) = holders.iter().flatten().map(|holder| holder.kind).next() else {
             return;
         };
@@ -75,7 +70,7 @@ impl<'a> Tally<'a> {
         if outcome.findings.is_empty() {
             return;
         }
-        let mut uses = self.last_uses.get(id).into_iter().flatten();
+        let mut uses = self.last_uses.of(id).iter();
         let is_hurt_lately =
             uses.any(|(name, at)| *at >= self.lately_since && outcome.used.contains(name));
         let (impact, has) = (&mut self.impact, |kind| {
@@ -88,7 +83,7 @@ impl<'a> Tally<'a> {
         impact.may_change += has(EffectKind::MayChange);
         impact.used_lately += u64::from(is_hurt_lately);
         self.worst.push(Touched {
-            id: id.to_owned(),
+            id: id.map(str::to_owned),
             kind,
             is_hurt_lately,
             outcome,
@@ -116,7 +111,7 @@ impl<'a> Tally<'a> {
         if let Some(known) = self.known.get(&holders) {
             return Arc::clone(known);
         }
-        let findings = findings(self.change, &holders);
+        let findings = findings(self.sides, &holders);
         self.remembered += findings.len()
             + holders
                 .iter()
@@ -153,18 +148,16 @@ impl<'a> Tally<'a> {
     fn describe(&self, client: &Touched) -> ClientImpact {
         let uses: HashMap<_, _> = self
             .last_uses
-            .get(&client.id)
-            .into_iter()
-            .flatten()
-            .map(|(name, at)| (name, *at))
+            .of(client.id.as_deref())
+            .iter()
+            .cloned()
             .collect();
         let last_use = |finding: &Finding| uses.get(finding.used.as_ref()?).copied();
         let mut findings: Vec<_> = client.outcome.findings.iter().collect();
         findings.sort_by_key(|finding| (Reverse(last_use(finding).is_some()), finding.kind));
-        let client_id = Some(client.id.clone()).filter(|id| !id.is_empty());
-        let audience = |name: &String| match name == OWN_ID {
-            true => client_id.clone().unwrap_or("its own id".into()),
-            false => name.clone(),
+        let audience = |audience: &Audience| match audience {
+            Audience::OwnId => client.id.clone().unwrap_or("its own id".into()),
+            Audience::Named(name) => name.clone(),
         };
         let effect = |finding: &Finding| Effect {
             kind: finding.kind,
@@ -182,13 +175,7 @@ impl<'a> Tally<'a> {
                 .take(MAX_EFFECTS_NAMED)
                 .map(effect)
                 .collect(),
-            client_id,
+            client_id: client.id.clone(),
         }
-    }
-}
-
-impl Hash for Holder {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        (&self.listed, &self.audiences).hash(state);
     }
 }

@@ -1,11 +1,9 @@
 //! Reading and changing database APIs.
 
 use async_graphql::{ComplexObject, Context, InputObject, Object, SimpleObject};
-use scopemint_catalog::checks::{
-    StoredNames, check_api_deletion, check_database_api, claim_audience,
-};
+use scopemint_catalog::checks::{check_api_deletion, check_database_api, claim_audience};
 use scopemint_resolver::validation::{check_api, quote};
-use scopemint_resolver::{Api, Source};
+use scopemint_resolver::{Api, Apis, Excerpt, Source};
 use scopemint_store::{ApiRecord, Edit};
 
 use super::context::{Payload, admin, mutate};
@@ -164,8 +162,8 @@ impl ApiMutations {
             let mut api = Api::new(input.fields.audience);
             input.fields.fields.apply(&mut api)?;
             first_fault(check_database_api(&admin.resolver, &api, None))?;
-            let (mut edit, mut stored) = (admin.edit(actor).await?, StoredNames::default());
-            stored.add_apis(&edit.apis().await?);
+            let mut edit = admin.edit(actor).await?;
+            let mut stored = Apis::new(&[], edit.apis().await?);
             claim_audience(&api.audience, &mut stored)
                 .map_err(|f| ErrorCode::Conflict.at(f.field, f.message))?;
             let record = edit
@@ -238,12 +236,10 @@ impl From<&Api> for ApiFields {
 
 impl DatabaseApi {
     fn new(admin: &Admin, record: ApiRecord) -> Self {
-        let configured = StoredNames::default();
+        let configured = Excerpt::new(&admin.resolver, []);
         Self {
             fields: (&record.api).into(),
-            overridden: configured
-                .declared(&admin.resolver, &record.api.audience)
-                .is_some(),
+            overridden: configured.apis().find(&record.api.audience).is_some(),
             record,
         }
     }

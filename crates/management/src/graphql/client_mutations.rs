@@ -2,7 +2,7 @@
 
 use async_graphql::{Context, ID, InputObject, Object, SimpleObject};
 use scopemint_resolver::validation::{Invalid, check_database_client_id, quote};
-use scopemint_resolver::{Client, ClientKind, MAX_VALUES, SecondaryVerifier, Verifier};
+use scopemint_resolver::{Client, ClientKind, Excerpt, MAX_VALUES, SecondaryVerifier, Verifier};
 use scopemint_store::{ClientRecord, Edit, StoreError};
 use scopemint_tokens::random;
 
@@ -15,7 +15,7 @@ use super::credentials::CredentialChange;
 use super::meta::check_version;
 use crate::error::bad_input;
 use crate::{Admin, ApiError, ErrorCode, Long};
-use scopemint_catalog::checks::{StoredNames, check_database_client, is_lost, reached_from};
+use scopemint_catalog::checks::{check_database_client, lost_defaults, reached_from};
 
 /// The input of `createDatabaseClient`.
 #[derive(InputObject)]
@@ -171,11 +171,11 @@ impl ClientMutations {
                         reached_from(authority, resolver, &mut edit, add.iter().chain(&remove))
                             .await?;
                     for (field, names) in [("add_scopes", &add), ("remove_scopes", &remove)] {
-                        names.iter().try_for_each(|name| {
-                            authority.check_handing(field, resolver, name, &stored)
-                        })?;
+                        names
+                            .iter()
+                            .try_for_each(|name| authority.check_handing(field, name, &stored))?;
                     }
-                    authority.check_client(resolver, Some(&old.client), &client, &stored)?;
+                    authority.check_client(Some(&old.client), &client, &stored)?;
                     save(admin, edit, client, Some(&old)).await
                 };
                 let client = updated.await.map_err(|mut error| {
@@ -327,18 +327,15 @@ async fn save(
         let roots: Vec<_> = roots.filter(|name| !name.contains('\0')).collect();
         stored.extend(edit.implied(&roots).await?);
     }
-    let stored = StoredNames::from_iter(stored);
+    let stored = Excerpt::new(resolver, stored);
     // Taking a scope away must not be held up by a default that goes with it.
     if let Some(old) =
         old.filter(|old| old.default_scopes == client.default_scopes && old.scopes != client.scopes)
     {
-        let kept = old
-            .default_scopes
-            .iter()
-            .filter(|value| !is_lost(resolver, old, &client, value, &stored));
-        client.default_scopes = kept.cloned().collect();
+        let lost = lost_defaults(&stored, old, &client);
+        client.default_scopes.retain(|value| !lost.contains(&value));
     }
-    if let Some(fault) = check_database_client(resolver, &client, old, &stored)
+    if let Some(fault) = check_database_client(&stored, &client, old)
         .into_iter()
         .next()
     {

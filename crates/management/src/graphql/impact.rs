@@ -1,6 +1,7 @@
 //! What a change of a scope would do to clients.
 
 use async_graphql::{Context, Enum, ID, InputObject, Object, SimpleObject};
+use scopemint_catalog::checks::new_faults;
 use scopemint_catalog::file::Plan;
 use scopemint_catalog::impact;
 use scopemint_resolver::Definition;
@@ -142,16 +143,9 @@ async fn plan(admin: &Admin, input: ScopeImpactInput) -> Result<Plan, ApiError> 
             let mut new = old.clone().unwrap_or_else(|| Definition::new(input.name));
             fields.apply(&mut new)?;
             let settings = admin.resolver.settings();
-            let known = old
-                .iter()
-                .flat_map(|old| check_definition(old, settings))
-                .collect::<Vec<_>>();
-            first_fault(
-                check_definition(&new, settings)
-                    .into_iter()
-                    .filter(|fault| !known.contains(fault))
-                    .collect(),
-            )?;
+            first_fault(new_faults(&new, old.as_ref(), |scope| {
+                check_definition(scope, settings)
+            }))?;
             plan.scopes.add(old, new);
         }
         (None, true) if old.is_some() => plan.scopes.deleted.push(input.name),

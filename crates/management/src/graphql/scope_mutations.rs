@@ -145,9 +145,7 @@ impl ScopeMutations {
             let name = &old.definition.name;
             let stored =
                 reached_from(&caller.authority, &admin.resolver, &mut edit, [name]).await?;
-            caller
-                .authority
-                .check_handing("id", &admin.resolver, name, &stored)?;
+            caller.authority.check_handing("id", name, &stored)?;
             edit.delete_scopes(&[&old.definition.name]).await?;
             let retired = edit.is_retired(&old.definition.name).await?;
             edit.commit().await?;
@@ -177,29 +175,23 @@ async fn check(
     if !scope.implies.is_empty() {
         let implied = scope.implies.iter().take(MAX_IMPLIED).map(String::as_str);
         let implied: Vec<_> = implied.filter(|name| !name.contains('\0')).collect();
-        edit.definitions(&implied)
-            .await?
-            .iter()
-            .for_each(|scope| stored.add_scope(scope));
+        stored.extend(edit.definitions(&implied).await?);
     }
     if !scope.audiences.is_empty() {
-        stored.add_apis(&edit.apis().await?);
+        stored.add_apis(edit.apis().await?);
     }
     if !authority.is_admin() && check_text(&scope.name, MAX_NAME_BYTES).is_ok() {
-        let around = edit.matching(&[&scope.name]).await?;
-        around
-            .iter()
-            .filter(|other| other.name != scope.name)
-            .for_each(|other| stored.add_scope(other));
+        let around = edit.matching(&[&scope.name]).await?.into_iter();
+        stored.extend(around.filter(|other| other.name != scope.name));
     }
-    authority.check_scope(&admin.resolver, old, scope, &stored)?;
-    first_fault(check_scope(&admin.resolver, scope, old, &stored))?;
+    authority.check_scope(old, scope, &stored)?;
+    first_fault(check_scope(&stored, scope, old))?;
     if !adds_implication(scope, old) {
         return Ok(());
     }
-    stored.implies = edit.implications().await?;
-    stored.add_scope(scope);
-    let faults = check_links(&admin.resolver, &[&scope.name], &stored);
+    stored.extend(edit.implying_scopes().await?);
+    stored.extend([scope.clone()]);
+    let faults = check_links(&stored, &[&scope.name]);
     first_fault(faults.into_iter().map(|(_, fault)| fault).collect())
 }
 

@@ -28,7 +28,11 @@ pub(super) struct Authorization {
     pub(super) client_instance: Option<String>,
     pub(super) state: Option<String>,
     pub(super) scope: Option<String>,
+    /// Those that the grant is tied to.
     pub(super) resources: Vec<String>,
+    /// The request named none, and `resources` is the audience that was chosen for it.
+    #[serde(default)]
+    pub(super) has_chosen_resources: bool,
     pub(super) terms: CodeTerms,
     /// `response_mode=form_post`
     #[serde(default)]
@@ -39,6 +43,15 @@ pub(super) struct Authorization {
     pub(super) forces_consent: bool,
     /// Set once, when the user has signed in, so the page and the grant name the same user.
     pub(super) offer: Option<Offer>,
+}
+
+impl Authorization {
+    pub(super) fn sent_resources(&self) -> &[String] {
+        match self.has_chosen_resources {
+            true => &[],
+            false => &self.resources,
+        }
+    }
 }
 
 impl CodeFlow {

@@ -2,13 +2,10 @@
 
 use actix_web::HttpResponse;
 
-use scopemint_resolver::ErrorCode;
-use scopemint_resolver::{
-    ClientKind, GrantType, HeldGrant, KnownClient, OFFLINE_ACCESS, Request, Stage, User,
-};
+use scopemint_resolver::{ErrorCode, GrantType, HeldGrant, KnownClient, Request, Stage, User};
 
 use super::code_flow::CodeFlow;
-use super::consent_items::{self, Place};
+use super::consent_items;
 use super::offer::Offer;
 use super::pages;
 use super::signed_in::{Arrival, arrival};
@@ -78,8 +75,7 @@ async fn make_offer(
         let cause = "the user who signed in is not the one that id_token_hint names";
         return Err(Refusal::Authorization(ErrorCode::LoginRequired, cause));
     }
-    let always_asks =
-        client.kind == ClientKind::Ephemeral || !client.skip_consent || flow.purpose.forces_consent;
+    let always_asks = client.always_asks_consent() || flow.purpose.forces_consent;
     // This comes before the authorizers. Otherwise a silent request, which the user never sees,
     // would learn from the error code whether policy denies that user.
     if always_asks && flow.purpose.is_silent {
@@ -88,22 +84,21 @@ async fn make_offer(
     let request = Request::new(client, Stage::BeforeConsent, visit.server.clock.now())
         .scope(flow.purpose.scope.as_deref())
         .user(Some(&user))
-        .resources(&flow.purpose.resources);
+        .resources(flow.purpose.sent_resources())
+        .grant_resources(&flow.purpose.resources);
     let resolution = visit.server.resolver.resolve(&request).await;
     let granted = visit.trace.granted(&resolution)?;
     let must_ask = granted.needs_consent() || always_asks;
     if must_ask && flow.purpose.is_silent {
         return Err(CONSENT_REQUIRED);
     }
-    let verdicts = &resolution.verdicts;
+    let apis = visit.server.resolver.apis().await?;
     Ok(Offer {
         held: HeldGrant::of(&resolution, must_ask),
         cannot_refresh: !client.may_use(GrantType::RefreshToken),
-        items: consent_items::items(verdicts),
-        places: granted.target().reach.iter().map(Place::new).collect(),
-        asked_offline_access: verdicts
-            .iter()
-            .any(|verdict| verdict.value == OFFLINE_ACCESS),
+        items: consent_items::items(&resolution.verdicts),
+        audiences: consent_items::audiences(granted, &apis),
+        asked_offline_access: resolution.has_offline_access(),
         user,
         provider_token,
     })

@@ -29,13 +29,8 @@ pub(super) async fn decide(visit: &mut Visit<'_>, body: Payload) -> Result<HttpR
                 .iter()
                 .any(|item| item.required && item.value == value)
     };
-    let offered_access = offer.held.has_access();
-    offer.held.retain(is_kept);
-    let unticked_all = match offered_access {
-        true => !offer.held.has_access(),
-        false => offer.held.scopes.is_empty() && !offer.items.is_empty(),
-    };
-    if form.get("decision") != Some("allow") || unticked_all {
+    let has_agreed = offer.held.agree(is_kept);
+    if form.get("decision") != Some("allow") || !has_agreed {
         if let Some(address) = &mut visit.return_address {
             // The user has seen where it leads, and has clicked.
             address.is_trusted = true;

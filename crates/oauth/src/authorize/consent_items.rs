@@ -1,8 +1,6 @@
 //! What the consent page says about a grant: its APIs, and its values under each.
 
-use std::sync::Arc;
-
-use scopemint_resolver::{Api, Definition, Verdict};
+use scopemint_resolver::{Apis, AudienceChoice, Definition, Granted, Origin, Verdict};
 use serde::{Deserialize, Serialize};
 
 const PLACEHOLDER: &str = "{suffix}";
@@ -31,7 +29,7 @@ pub(super) struct Item {
 
 /// An audience at which the grant can be used. Its serde form is the stored one.
 #[derive(Clone, Deserialize, Serialize)]
-pub(super) struct Place {
+pub(super) struct ShownAudience {
     pub(super) audience: String,
     pub(super) name: Option<String>,
     pub(super) description: Option<String>,
@@ -40,26 +38,20 @@ pub(super) struct Place {
 /// The values that work at the same APIs.
 pub(super) struct Group<'a> {
     /// Empty for values that are bound to none.
-    pub(super) places: Vec<&'a Place>,
+    pub(super) audiences: Vec<&'a ShownAudience>,
     pub(super) items: Vec<&'a Item>,
 }
 
 /// The values that the user is asked about. One that came by expansion is part of its parent.
 pub(super) fn items(verdicts: &[Verdict]) -> Vec<Item> {
-    let is_required = |verdict: &Verdict| {
-        verdict.is_granted() && verdict.definition.as_ref().is_some_and(|s| s.required)
-    };
-    let item = |(place, verdict): (usize, &Verdict)| {
-        let (scope, implied) = (verdict.definition.as_deref(), &verdict.links().implies);
-        let mut children = verdicts
-            .iter()
-            .filter(|v| v.links().parents.contains(&place));
+    let item = |verdict: &Verdict| {
+        let (scope, implied) = (verdict.definition.as_deref(), verdict.implied());
         Item {
             value: verdict.value.clone(),
             description: scope.and_then(|scope| scope.description.clone()),
             suffix: verdict.suffix().to_owned(),
             time_to_live: verdict.time_to_live,
-            required: is_required(verdict) || children.any(is_required),
+            required: verdict.is_required,
             audiences: scope
                 .map(|scope| scope.audiences.clone())
                 .unwrap_or_default(),
@@ -73,30 +65,29 @@ pub(super) fn items(verdicts: &[Verdict]) -> Vec<Item> {
     };
     let asked = verdicts
         .iter()
-        .enumerate()
-        .filter(|(_, v)| v.is_granted() && !v.links().is_expanded);
+        .filter(|v| v.is_granted() && v.origin != Origin::Expanded);
     asked.map(item).collect()
 }
 
 /// In the order in which each group's first value was asked for.
-pub(super) fn groups<'a>(items: &'a [Item], places: &'a [Place]) -> Vec<Group<'a>> {
+pub(super) fn groups<'a>(items: &'a [Item], audiences: &'a [ShownAudience]) -> Vec<Group<'a>> {
     let mut groups: Vec<Group<'_>> = Vec::new();
     for item in items {
-        let places: Vec<_> = places
+        let audiences: Vec<_> = audiences
             .iter()
             .filter(|p| item.audiences.contains(&p.audience))
             .collect();
         let is_same = |group: &&mut Group<'_>| {
             group
-                .places
+                .audiences
                 .iter()
                 .map(|p| &p.audience)
-                .eq(places.iter().map(|p| &p.audience))
+                .eq(audiences.iter().map(|p| &p.audience))
         };
         match groups.iter_mut().find(is_same) {
             Some(group) => group.items.push(item),
             None => groups.push(Group {
-                places,
+                audiences,
                 items: vec![item],
             }),
         }
@@ -104,15 +95,27 @@ pub(super) fn groups<'a>(items: &'a [Item], places: &'a [Place]) -> Vec<Group<'a
     groups
 }
 
-impl Place {
-    pub(super) fn new((audience, api): &(String, Option<Arc<Api>>)) -> Self {
-        Self {
+/// Where the grant can be used, unless that is at the client alone.
+pub(super) fn audiences(granted: &Granted, apis: &Apis) -> Vec<ShownAudience> {
+    let reach = granted
+        .reach()
+        .into_iter()
+        .flat_map(|reach| &reach.audiences);
+    let is_own_id = |name: &&String| {
+        granted.audience_choice() == AudienceChoice::ClientId && granted.audiences().contains(name)
+    };
+    let shown = |audience: &String| {
+        let api = apis.find(audience);
+        ShownAudience {
             audience: audience.clone(),
-            name: api.as_ref().and_then(|api| api.name.clone()),
-            description: api.as_ref().and_then(|api| api.description.clone()),
+            name: api.and_then(|api| api.name.clone()),
+            description: api.and_then(|api| api.description.clone()),
         }
-    }
+    };
+    reach.filter(|name| !is_own_id(name)).map(shown).collect()
+}
 
+impl ShownAudience {
     pub(super) fn label(&self) -> &str {
         self.name.as_deref().unwrap_or(&self.audience)
     }

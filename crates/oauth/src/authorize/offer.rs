@@ -1,9 +1,9 @@
 //! What a signed-in user is asked to grant.
 
-use scopemint_resolver::{HeldGrant, OFFLINE_ACCESS, User};
+use scopemint_resolver::{HeldGrant, User};
 use serde::{Deserialize, Serialize};
 
-use super::consent_items::{Item, Place};
+use super::consent_items::{Item, ShownAudience};
 
 /// What the user can grant: the most that the consent form's answer can yield.
 #[derive(Clone, Deserialize, Serialize)]
@@ -11,8 +11,9 @@ pub(super) struct Offer {
     pub(super) user: User,
     pub(super) held: HeldGrant,
     pub(super) items: Vec<Item>,
-    #[serde(default)]
-    pub(super) places: Vec<Place>,
+    /// Empty if it is for the client alone.
+    #[serde(default, rename = "places")]
+    pub(super) audiences: Vec<ShownAudience>,
     /// Then no refresh token is issued unless it is granted.
     pub(super) asked_offline_access: bool,
     /// The client had no refresh grant when the user was asked, so the page announced none.
@@ -26,6 +27,6 @@ pub(super) struct Offer {
 impl Offer {
     /// Whether the grant has a refresh token.
     pub(super) fn is_refreshable(&self) -> bool {
-        !self.cannot_refresh && (!self.asked_offline_access || self.held.holds(OFFLINE_ACCESS))
+        !self.cannot_refresh && self.held.allows_refresh(self.asked_offline_access)
     }
 }

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::code_flow::CodeFlow;
-use super::consent_items::{Group, Item, Place, groups};
+use super::consent_items::{Group, Item, ShownAudience, groups};
 use super::flow::Flow;
 use super::offer::Offer;
 use super::return_address::ReturnAddress;
@@ -72,7 +72,7 @@ struct FormPostPage<'a> {
 }
 
 /// What each form needs to find its flow again.
-struct Target<'a> {
+struct FormAction<'a> {
     action: String,
     handle: &'a str,
     csrf: String,
@@ -81,7 +81,7 @@ struct Target<'a> {
 #[derive(Template)]
 #[template(path = "sign_in.html")]
 struct SignInPage<'a> {
-    target: Target<'a>,
+    action: FormAction<'a>,
     client: String,
     username: &'a str,
     is_refused: bool,
@@ -90,7 +90,7 @@ struct SignInPage<'a> {
 #[derive(Template)]
 #[template(path = "consent.html")]
 struct ConsentPage<'a> {
-    target: Target<'a>,
+    action: FormAction<'a>,
     client: String,
     /// The host of an ephemeral client's id: the one thing about it that is proven.
     client_host: Option<String>,
@@ -99,7 +99,7 @@ struct ConsentPage<'a> {
     /// A refresh token will be issued, and no `offline_access` among the items says so.
     lasts_unasked: bool,
     user: String,
-    places: &'a [Place],
+    audiences: &'a [ShownAudience],
     groups: Vec<Group<'a>>,
 }
 
@@ -120,7 +120,7 @@ pub(super) fn sign_in<P: Serialize + DeserializeOwned>(
     is_refused: bool,
 ) -> HttpResponse {
     let page = SignInPage {
-        target: Target::new(server, "/oauth/callback", flow),
+        action: FormAction::new(server, "/oauth/callback", flow),
         client: plain(application),
         username,
         is_refused,
@@ -146,15 +146,15 @@ pub(super) fn consent(
         .filter(|_| client.kind == ClientKind::Ephemeral);
 
     let page = ConsentPage {
-        target: Target::new(server, "/oauth/consent", flow),
+        action: FormAction::new(server, "/oauth/consent", flow),
         client: plain(&client.name),
         client_host: id.as_ref().map(host),
         is_self_registered: client.kind == ClientKind::Ephemeral && id.is_none(),
         destination: Destination::of(&flow.purpose.terms.redirect_uri),
         lasts_unasked: offer.is_refreshable() && !offer.asked_offline_access,
         user: plain(offer.user.label().unwrap_or(offer.user.subject())),
-        places: &offer.places,
-        groups: groups(&offer.items, &offer.places),
+        audiences: &offer.audiences,
+        groups: groups(&offer.items, &offer.audiences),
     };
     render(StatusCode::OK, &page)
 }
@@ -185,7 +185,7 @@ pub(super) fn error(refusal: &Refusal, link: Option<Link<'_>>) -> HttpResponse {
     }
 }
 
-impl<'a> Target<'a> {
+impl<'a> FormAction<'a> {
     fn new<P: Serialize + DeserializeOwned>(
         server: &OAuth,
         route: &str,

@@ -65,12 +65,8 @@ pub(super) async fn start(visit: &mut Visit<'_>, body: Payload) -> Result<HttpRe
         .scope(form.get("scope"))
         .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
-    flow.purpose.resources = visit
-        .trace
-        .granted(&resolution)?
-        .target()
-        .resources()
-        .to_vec();
+    flow.purpose.resources = visit.trace.granted(&resolution)?.grant_resources().to_vec();
+    flow.purpose.has_chosen_resources = resources.is_empty();
 
     let response = match &server.sign_in {
         // It could never succeed, and asking the provider would tell it whether the user is signed in.
@@ -132,6 +128,7 @@ fn read(
             dpop_jkt: dpop_jkt(form)?,
         },
         resources: Vec::new(),
+        has_chosen_resources: false,
         is_posted: is_posted(form, redirect_uri)?,
         is_silent: prompts.contains(&"none"),
         forces_consent: prompts.contains(&"consent"),

@@ -1,6 +1,6 @@
 //! RFC 6749 §4.1.3, with PKCE (RFC 7636).
 
-use scopemint_resolver::{GrantType, OFFLINE_ACCESS, Stage, Verdict};
+use scopemint_resolver::{GrantType, Stage};
 use scopemint_store::Grant;
 use scopemint_tokens::{base64url, digest};
 
@@ -47,10 +47,9 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     let resolution = server.resolver.resolve(&request).await;
     let granted = trace.granted(&resolution)?;
 
-    let withholds = |verdict: &Verdict| verdict.value == OFFLINE_ACCESS && !verdict.is_granted();
     let is_refreshable = grant.refreshable
         && client.may_use(GrantType::RefreshToken)
-        && !resolution.verdicts.iter().any(withholds);
+        && !resolution.withholds_offline_access();
     grant.held.update(&resolution);
     grant.expires_at = now + u64::from(granted.expires_in());
     let (code, store) = (form.require("code")?, &server.store);

@@ -25,9 +25,8 @@ impl<'a> Call<'a> {
     }
 
     pub(super) fn request(self, stage: Stage<'a>, now: u64) -> Request<'a> {
-        let mut request = Request::new(self.client, stage, now);
-        request.dpop_key = self.proof.map(|proof| proof.thumbprint.as_str());
-        request
+        let key = self.proof.map(|proof| proof.thumbprint.as_str());
+        Request::new(self.client, stage, now).dpop_key(key)
     }
 
     /// The key to which a grant's refresh tokens are to be bound. A client that has a credential

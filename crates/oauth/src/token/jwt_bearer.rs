@@ -2,7 +2,7 @@
 //! (draft-ietf-oauth-identity-assertion-authz-grant).
 
 use scopemint_resolver::validation::{MAX_NAME_BYTES, check_text};
-use scopemint_resolver::{Bounds, Stage, User, parse_scope};
+use scopemint_resolver::{Asserted, Stage, User, parse_scope};
 use scopemint_tokens::{Claims, InvalidJwt, Lineage, UnverifiedJwt};
 use serde_json::Value;
 
@@ -33,11 +33,10 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     )?;
     call.admit()?;
 
-    let bounds = Bounds {
-        values: scope(&claims)?,
-        has_user: true,
-        ..Bounds::default()
-    };
+    let values = scope(&claims)?;
+    let asserted = values
+        .as_deref()
+        .map_or(Asserted::Anything, Asserted::Values);
     let (tied, resources) = (tied_resources(&claims)?, resources::requested(form));
     let user = user(issuer, claims)?;
     if server
@@ -49,7 +48,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         ));
     }
     let request = call
-        .request(Stage::JwtBearer(&bounds), now)
+        .request(Stage::JwtBearer(asserted), now)
         .scope(form.get("scope"))
         .user(Some(&user))
         .resources(&resources)

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use scopemint_resolver::{GrantType, Granted, OPENID, Request, User, Verdict, Verifier};
+use scopemint_resolver::{GrantType, Granted, OPENID, Origin, Request, User, Verdict, Verifier};
 use scopemint_store::Uuid;
 use scopemint_tokens::{AccessToken, Audience, Lineage};
 use serde_json::{Value, json};
@@ -121,10 +121,13 @@ impl<'a> Tokens<'a> {
         }
         body.push('}');
 
-        server
-            .store
-            .usage()
-            .note_token(client, self.verdicts, request.now);
+        // The values of an exchanged token are its own client's, which has used them already.
+        let is_exchange = request.stage.grant_type() == GrantType::TokenExchange;
+        let own = self
+            .verdicts
+            .iter()
+            .filter(|v| !is_exchange || v.origin != Origin::Supporting);
+        server.store.usage().note_token(client, own, request.now);
         if server.settings.log_issued_tokens {
             tracing::info!(
                 client_id = client.id,

@@ -1,13 +1,15 @@
 //! Token exchange (RFC 8693) of this server's own access tokens.
 
-use scopemint_resolver::{Bounds, Stage, User};
+use std::sync::Arc;
+
+use scopemint_resolver::{GrantType, KnownClient, Stage, SubjectToken, User};
 use scopemint_store::Grant;
 use scopemint_tokens::{Lineage, VerifiedAccessToken};
 use serde_json::{Value, json};
 
 use super::call::Call;
 use super::response::{ACCESS_TOKEN_TYPE as ACCESS_TOKEN, Tokens};
-use crate::introspect::is_live;
+use crate::introspect::live_client;
 use crate::refusal::Refusal;
 use crate::trace::Trace;
 use crate::{dpop, resources};
@@ -23,13 +25,7 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         ..
     } = call;
     let now = server.clock.now();
-    let token = subject_token(call, now).await?;
-    let is_of_api = is_client_of_its_api(call, &token).await?;
-    if !is_of_api && token.client_id() != client.id {
-        return Err(Refusal::SubjectToken(
-            "it was issued to another client, and is for no API that lists this one",
-        ));
-    }
+    let (token, holder) = subject_token(call, now).await?;
     // An API never has the key. Whoever held the token on its way here must show it, or a thief of
     // that client's credential could take the binding off.
     if token.holders().any(|holder| holder == client.id) {
@@ -40,36 +36,13 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
     call.admit()?;
 
     let (user, grant) = user_and_grant(call, &token).await?;
-    let origin = token.origin();
-    let started_at = grant
-        .as_ref()
-        .and_then(|grant| grant.started_at)
-        .unwrap_or(origin.iat);
-    let own: Vec<_> = token
-        .claims()
-        .audiences()
-        .into_iter()
-        .map(str::to_owned)
-        .collect();
-    let expiry = token.claims().time("exp").unwrap_or(0);
-    let bounds = Bounds {
-        values: Some(token.values().map(str::to_owned).collect()),
-        audiences: (!is_of_api).then(|| own.clone()),
-        lifetime: Some(u32::try_from(expiry.saturating_sub(now)).unwrap_or(u32::MAX)),
-        age: now.saturating_sub(started_at),
-        issued_at: token.claims().time("iat"),
-        grant: grant.map(|grant| grant.held),
-        has_user: user.is_some(),
-    };
-    // A client's own id is an audience that it has without listing it.
-    let is_tied = !is_of_api && (own != [client.id.as_str()] || !client.audiences.is_empty());
+    let (origin, subject) = (token.origin(), describe(&token, holder, grant));
     let resources = resources::requested(form);
     let request = call
-        .request(Stage::Exchange(&bounds), now)
+        .request(Stage::Exchange(&subject), now)
         .scope(form.get("scope"))
         .user(user.as_ref())
-        .resources(&resources)
-        .grant_resources(if is_tied { &own } else { &[] });
+        .resources(&resources);
     let resolution = server.resolver.resolve(&request).await;
 
     let mut actor = json!({"sub": client.id});
@@ -88,8 +61,11 @@ pub(super) async fn issue(call: Call<'_>, trace: &mut Trace) -> Result<String, R
         .sign(server)
 }
 
-/// §2.1. An unacceptable token is `invalid_request` (§2.2.2).
-async fn subject_token(call: Call<'_>, now: u64) -> Result<VerifiedAccessToken, Refusal> {
+/// §2.1: the token and its client. An unacceptable token is `invalid_request` (§2.2.2).
+async fn subject_token(
+    call: Call<'_>,
+    now: u64,
+) -> Result<(VerifiedAccessToken, Arc<KnownClient>), Refusal> {
     let Call { server, form, .. } = call;
     let requested = form.get("requested_token_type").unwrap_or(ACCESS_TOKEN);
     if ![ACCESS_TOKEN, JWT].contains(&form.require("subject_token_type")?)
@@ -123,25 +99,38 @@ async fn subject_token(call: Call<'_>, now: u64) -> Result<VerifiedAccessToken, 
             "it has been exchanged 8 times, which is the limit",
         ));
     }
-    match is_live(server, &token).await? {
-        true => Ok(token),
-        false => Err(REVOKED),
-    }
+    let holder = live_client(server, &token).await?.ok_or(REVOKED)?;
+    Ok((token, holder))
 }
 
 const REVOKED: Refusal = Refusal::SubjectToken("it is revoked");
 
-async fn is_client_of_its_api(
-    call: Call<'_>,
+/// The token as the resolver takes it.
+fn describe(
     token: &VerifiedAccessToken,
-) -> Result<bool, Refusal> {
-    let apis = call.server.resolver.apis().await?;
-    let mut own = token
+    client: Arc<KnownClient>,
+    grant: Option<Grant>,
+) -> SubjectToken {
+    let time = |name| token.claims().time(name).unwrap_or(0);
+    let started_at = grant.as_ref().and_then(|grant| grant.started_at);
+    let grant_type = match started_at {
+        _ if token.is_exchanged() => GrantType::TokenExchange,
+        Some(first) if first == time("iat") => GrantType::AuthorizationCode,
+        Some(_) => GrantType::RefreshToken,
+        None if token.asserted_by().is_some() => GrantType::JwtBearer,
+        None => GrantType::ClientCredentials,
+    };
+    let audiences = token
         .claims()
         .audiences()
         .into_iter()
-        .filter_map(|name| apis.find(name));
-    Ok(own.any(|api| api.clients.contains(&call.client.id)))
+        .map(str::to_owned)
+        .collect();
+    let mut subject = SubjectToken::new(client, grant_type, audiences, time("iat"), time("exp"));
+    subject.values = token.values().map(str::to_owned).collect();
+    subject.started_at = started_at.unwrap_or(token.origin().iat);
+    subject.grant = grant.map(|grant| grant.held);
+    subject
 }
 
 /// Of a user who came by an assertion, only what the token says is known.

@@ -1,103 +1,114 @@
-//! The definitions that one client is allowed.
+//! Keeps each client's scopes joined with their definitions.
+//!
+//! An edit of a scope touches no client. Each allowance finds out by itself, from its watch, and is
+//! built again from the definition cache.
 
 use std::sync::{Arc, Weak};
 
-use super::closure::Closure;
+use super::caches::Caches;
+use super::closures::WatchedClosure;
 use super::stamps::{Stamps, Watch};
-use crate::Matched;
-use crate::catalog::names::fingerprint;
-use crate::model::scope_set::ScopeSet;
+use crate::rules::r04_permission::{Allowance, Listed};
+use crate::rules::r15_implication::{Closure, Following};
+use crate::{Client, KnownClient, Matched, Settings, Unavailable};
 
-/// A client's scope names joined with their shared definitions.
-///
-/// An edit of a scope touches no client. Each allowance finds out by itself, from its `watch`,
-/// and is built again from the definition cache.
-pub(crate) struct Allowance {
-    pub(crate) listed: ScopeSet,
-    /// Only a listed scope binds the client. Sorted by name.
-    pub(crate) required: Vec<Matched>,
-    /// Of the listed scopes that imply others. Weak, so that an idle client keeps no outdated one
-    /// in memory.
-    closures: Vec<Weak<Closure>>,
+pub(crate) struct WatchedAllowance {
+    listed: Listed,
+    /// Weak, so that an idle client keeps no outdated one in memory.
+    closures: Vec<Weak<WatchedClosure>>,
     watch: Watch,
+    depends_on_database: bool,
     /// Its share of the memory when it was built. Never zero.
-    pub(crate) weight: usize,
+    pub(super) weight: usize,
 }
 
 /// An allowance that is current, with its closures held for one request.
-pub(crate) struct Allowed {
-    pub(crate) allowance: Arc<Allowance>,
+pub(crate) struct CurrentAllowance {
+    watched: Arc<WatchedAllowance>,
     closures: Vec<Arc<Closure>>,
 }
 
-impl Allowed {
-    pub(crate) fn new(mut scopes: Vec<Matched>, closures: Vec<Arc<Closure>>, watch: Watch) -> Self {
-        scopes.sort_by(|a, b| a.name.cmp(&b.name));
-        scopes.dedup_by(|a, b| a.name == b.name);
-        let shares: usize = scopes.iter().map(Matched::shared_weight).sum();
-        let required = scopes
-            .iter()
-            .filter(|scope| scope.required)
-            .cloned()
-            .collect();
-        let listed = ScopeSet::new(scopes);
-        let allowance = Arc::new(Allowance {
-            weight: size_of::<Allowance>()
-                + shares
-                + size_of_val(&*listed.prefixes)
-                + size_of_val(&*closures),
-            closures: closures.iter().map(Arc::downgrade).collect(),
-            listed,
-            required,
-            watch,
-        });
-        Self {
-            allowance,
-            closures,
+impl CurrentAllowance {
+    pub(crate) fn of<'a>(&'a self, client: &'a Client) -> Allowance<'a> {
+        Allowance {
+            client,
+            listed: &self.watched.listed,
+            closures: &self.closures,
         }
     }
 
     /// `None` if a scope of it has changed, or a closure has left the cache.
-    pub(crate) fn if_current(allowance: Arc<Allowance>, stamps: &Stamps) -> Option<Self> {
-        let current = |closure: &Weak<Closure>| closure.upgrade().filter(|c| c.watch.holds(stamps));
-        let closures = allowance
+    fn if_current(watched: Arc<WatchedAllowance>, stamps: &Stamps) -> Option<Self> {
+        let current = |closure: &Weak<WatchedClosure>| {
+            let current = closure.upgrade().filter(|c| c.watch.holds(stamps))?;
+            Some(Arc::clone(&current.closure))
+        };
+        let closures = watched
             .closures
             .iter()
             .map(current)
             .collect::<Option<_>>()?;
-        allowance.watch.holds(stamps).then_some(Self {
-            allowance,
-            closures,
-        })
+        let is_current = watched.watch.holds(stamps);
+        is_current.then_some(Self { watched, closures })
+    }
+}
+
+impl Caches {
+    pub(crate) async fn allowance(
+        &self,
+        settings: &Settings,
+        client: &KnownClient,
+    ) -> Result<CurrentAllowance, Unavailable> {
+        let held = client.allowance.load_full();
+        let current = match held.and_then(|h| CurrentAllowance::if_current(h, &self.scope_stamps)) {
+            Some(current) => current,
+            // Cold paths are boxed, so that a warm request does not carry their state around.
+            None => Box::pin(self.build_allowance(settings, client)).await?,
+        };
+        if current.watched.depends_on_database {
+            self.freshness.check()?;
+        }
+        Ok(current)
     }
 
-    pub(crate) fn depends_on_database(&self) -> bool {
-        !self.allowance.watch.is_empty() || self.closures.iter().any(|c| !c.watch.is_empty())
-    }
+    async fn build_allowance(
+        &self,
+        settings: &Settings,
+        client: &KnownClient,
+    ) -> Result<CurrentAllowance, Unavailable> {
+        let (mut scopes, mut stored) = Listed::names(settings, &self.configured, client);
+        stored.retain(|_| self.has_scopes);
+        let watch = Watch::since(self.scope_stamps.latest(), stored.iter().copied());
+        scopes.extend(self.definitions(&stored).await?);
+        let shares: usize = scopes.iter().map(Matched::shared_weight).sum();
+        let listed = Listed::new(settings, client, scopes);
+        let following = Following::of_listed(settings, client);
+        let closures = self.closures(&listed.roots(), following).await?;
 
-    pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
-        let wanted = fingerprint(name);
-        self.sets().find_map(|set| set.get_by(wanted, name))
-    }
+        let prefixes = listed.scopes.prefixes.iter().map(|prefix| &*prefix.name);
+        let mut prefixes: Vec<_> = prefixes.filter(|_| self.has_scopes).collect();
+        prefixes.sort_unstable();
+        // Load the names under each prefix now, so that its first use needs no query. An error is
+        // ignored here: a request that needs those names will meet it again.
+        self.under(&prefixes).await.ok();
 
-    pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
-        let covering = self.sets().filter_map(|set| set.longest_prefix(value));
-        covering.max_by_key(|prefix| prefix.name.len())
-    }
-
-    /// The shortest chain from a listed scope to `name`, unless that is listed itself.
-    pub(crate) fn chain_to(&self, name: &str) -> Option<Vec<String>> {
-        let chains = self
-            .closures
-            .iter()
-            .filter_map(|closure| closure.chain_to(name));
-        chains
-            .min_by_key(Vec::len)
-            .filter(|_| self.allowance.listed.get(name).is_none())
-    }
-
-    fn sets(&self) -> impl Iterator<Item = &ScopeSet> {
-        let implied = self.closures.iter().map(|closure| &closure.members);
-        std::iter::once(&self.allowance.listed).chain(implied)
+        let watched = Arc::new(WatchedAllowance {
+            weight: size_of::<WatchedAllowance>()
+                + shares
+                + size_of_val(&*listed.scopes.prefixes)
+                + size_of_val(&*closures),
+            depends_on_database: !watch.is_empty() || closures.iter().any(|c| !c.watch.is_empty()),
+            closures: closures.iter().map(Arc::downgrade).collect(),
+            listed,
+            watch,
+        });
+        // One edit can cause thousands of rebuilds, so the cache is told of the new weight only
+        // when it has passed a power of two.
+        let old = client.allowance.swap(Some(Arc::clone(&watched)));
+        if old.is_none_or(|old| old.weight.ilog2() < watched.weight.ilog2()) {
+            self.reweigh_client(&client.id);
+        }
+        let closures = closures.iter().map(|c| Arc::clone(&c.closure)).collect();
+        Ok(CurrentAllowance { watched, closures })
     }
 }

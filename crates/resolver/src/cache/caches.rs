@@ -5,13 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use super::apis::{ApiCache, KnownApis};
-use super::closure::Closure;
+use super::closures::WatchedClosure;
 use super::freshness::Freshness;
 use super::recent::Recent;
 use super::stamped::{CacheStats, StampedCache};
 use super::stamps::Stamps;
-use crate::model::limits::{MAX_IMPLIED, MAX_NAME_BYTES};
-use crate::rules::configured::Configured;
+use crate::rules::r02_overrides::{Configured, StoredScopes};
 use crate::{
     Catalog, Change, ClientKind, Definition, KnownClient, MAX_VALUES, Matched, NameList, Settings,
     Source, Unavailable,
@@ -29,11 +28,13 @@ pub(crate) enum NamesUnder {
 }
 
 pub(crate) struct Caches {
-    catalog: Arc<dyn Catalog>,
-    configured: Arc<Configured>,
+    pub(super) catalog: Arc<dyn Catalog>,
+    pub(crate) configured: Configured,
+    /// False where the configured scopes are the whole catalog.
+    pub(super) has_scopes: bool,
     pub(crate) freshness: Freshness,
     client_stamps: Stamps,
-    pub(crate) scope_stamps: Stamps,
+    pub(super) scope_stamps: Stamps,
     prefix_stamps: Stamps,
     listing_version: AtomicU64,
     recent: Recent,
@@ -45,22 +46,19 @@ pub(crate) struct Caches {
     matches: StampedCache<Matched>,
     ephemeral_required: StampedCache<Arc<[Matched]>>,
     required_limit: usize,
-    closures: StampedCache<Arc<Closure>>,
+    pub(super) closures: StampedCache<Arc<WatchedClosure>>,
     /// The exposed names that are bound to an API.
     api_listings: StampedCache<Arc<NameList>>,
     apis: ApiCache,
 }
 
 impl Caches {
-    pub(crate) fn new(
-        catalog: Arc<dyn Catalog>,
-        configured: Arc<Configured>,
-        settings: &Settings,
-    ) -> Self {
+    pub(crate) fn new(catalog: Arc<dyn Catalog>, settings: &Settings) -> Self {
         let share = |sixteenths: u64| settings.cache_bytes / 16 * sixteenths;
         Self {
             catalog,
-            configured,
+            configured: Configured::new(&settings.scopes),
+            has_scopes: settings.database_scopes,
             freshness: Freshness::new(settings.max_stale),
             client_stamps: Stamps::default(),
             scope_stamps: Stamps::default(),
@@ -139,13 +137,13 @@ impl Caches {
         self.recent.get(id, 0).is_some() || self.clients.peek(id, 0).flatten().is_some()
     }
 
-    pub(crate) fn reweigh_client(&self, id: &str) {
+    pub(super) fn reweigh_client(&self, id: &str) {
         self.recent.clear(id);
         self.clients.reweigh(id);
     }
 
     /// The database scopes with these names.
-    pub(crate) async fn definitions(&self, names: &[&str]) -> Result<Vec<Matched>, Unavailable> {
+    pub(super) async fn definitions(&self, names: &[&str]) -> Result<Vec<Matched>, Unavailable> {
         let load = |names: Vec<_>| async move {
             let found = self.by_name(self.catalog.definitions(&names).await?);
             Ok(names.iter().map(|name| found.get(*name).cloned()).collect())
@@ -156,16 +154,12 @@ impl Caches {
     }
 
     /// [`Self::under`] for one prefix, if that needs no query.
-    pub(crate) fn cached_under(&self, prefix: &str) -> Result<Option<NamesUnder>, Unavailable> {
-        self.freshness.check()?;
-        Ok(self
-            .prefixes
-            .hit(prefix, self.prefix_stamps.of(prefix))
-            .flatten())
+    pub(super) fn cached_under(&self, prefix: &str) -> Option<NamesUnder> {
+        self.prefixes.hit(prefix, self.prefix_stamps.of(prefix))?
     }
 
     /// What lies under each prefix, in order, less what the configuration hides.
-    pub(crate) async fn under(&self, prefixes: &[&str]) -> Result<Vec<NamesUnder>, Unavailable> {
+    pub(super) async fn under(&self, prefixes: &[&str]) -> Result<Vec<NamesUnder>, Unavailable> {
         self.freshness.check()?;
         let load = |prefixes: Vec<_>| async move {
             let limit = MAX_NAMES_UNDER_PREFIX + 1;
@@ -185,33 +179,33 @@ impl Caches {
         Ok(found.into_iter().map(or_too_many).collect())
     }
 
-    /// The best match of each value among the database scopes, in order.
-    pub(crate) async fn matches(
+    /// [`Self::matches`] for one value, if that needs no query.
+    pub(super) fn cached_match(&self, value: &str) -> Option<Option<Matched>> {
+        self.matches.hit(value, self.scope_stamps.latest())
+    }
+
+    /// The closest database scope or retired name of each value, in order.
+    pub(super) async fn matches(
         &self,
         values: &[&str],
     ) -> Result<Vec<Option<Matched>>, Unavailable> {
-        self.freshness.check()?;
         let load = |values: Vec<_>| async move {
-            let found = self.catalog.matching(&values).await?.into_iter();
-            let (retired, live) = found.partition(Definition::is_retired);
-            let (retired, live) = (self.by_name(retired), self.by_name(live));
-            let best = |value: &&str| {
-                let ends = (1..=value.len().min(MAX_NAME_BYTES)).rev();
-                let names = ends.filter_map(|end| value.get(..end));
-                let mut named = names.flat_map(|n| live.get(n).into_iter().chain(retired.get(n)));
-                named
-                    .find(|scope| scope.is_prefix || scope.name == *value)
-                    .cloned()
-            };
-            Ok(values.iter().map(best).collect())
+            let found = StoredScopes::from_iter(self.catalog.matching(&values).await?);
+            let closest = |value: &&str| found.closest(&self.configured, value).cloned();
+            Ok(values.iter().map(closest).collect())
         };
         let stamp = self.scope_stamps.latest();
         self.matches.fetch(values, |_| stamp, load).await
     }
 
+    /// [`Self::required_of_ephemeral`], if that needs no query.
+    pub(super) fn cached_required(&self) -> Option<Arc<[Matched]>> {
+        self.ephemeral_required
+            .hit("", self.scope_stamps.latest())?
+    }
+
     /// The database scopes that bind every ephemeral client.
-    pub(crate) async fn required_of_ephemeral(&self) -> Result<Arc<[Matched]>, Unavailable> {
-        self.freshness.check()?;
+    pub(super) async fn required_of_ephemeral(&self) -> Result<Arc<[Matched]>, Unavailable> {
         let load = |_| async {
             let stored = self.catalog.required_of_ephemeral(self.required_limit);
             let mut required: Vec<_> = self.by_name(stored.await?).into_values().collect();
@@ -226,83 +220,6 @@ impl Caches {
         Ok(found.pop().flatten().unwrap_or_default())
     }
 
-    /// What each of `roots` implies, in order, in at most two queries however deep that goes.
-    /// Without `follows_stored`, only through configured scopes.
-    pub(crate) async fn closures(
-        &self,
-        roots: &[&str],
-        follows_stored: bool,
-    ) -> Result<Vec<Arc<Closure>>, Unavailable> {
-        // No name holds a space, so the two kinds of closure never share a key.
-        let mark = if follows_stored { "" } else { " " };
-        let keys: Vec<_> = roots.iter().map(|root| format!("{root}{mark}")).collect();
-        let latest = self.scope_stamps.latest();
-        let current = |key: &String| {
-            let closure = self.closures.peek(key, 0).flatten();
-            closure
-                .filter(|c| c.watch.holds(&self.scope_stamps))
-                .inspect(|_| self.closures.count_hit())
-        };
-        let cached: Vec<_> = keys.iter().map(current).collect();
-        let missing = keys
-            .iter()
-            .zip(&cached)
-            .filter(|(_, cached)| cached.is_none());
-        let missing: Vec<_> = missing.map(|(key, _)| key.as_str()).collect();
-        let load = |keys: Vec<&str>| {
-            let roots: Vec<_> = keys.iter().map(|key| key.trim_end().to_owned()).collect();
-            async move { self.load_closures(&roots, follows_stored, latest).await }
-        };
-        let mut loaded = self
-            .closures
-            .fetch(&missing, |_| latest, load)
-            .await?
-            .into_iter();
-        let closures = cached
-            .into_iter()
-            .filter_map(|cached| cached.or_else(|| loaded.next()?));
-        Ok(closures.collect())
-    }
-
-    async fn load_closures(
-        &self,
-        roots: &[String],
-        follows_stored: bool,
-        latest: u64,
-    ) -> Result<Vec<Option<Arc<Closure>>>, Unavailable> {
-        let build = |stored: &HashMap<_, _>| -> Vec<_> {
-            let closure = |root: &String| {
-                Closure::new(
-                    root,
-                    &self.configured,
-                    follows_stored.then_some(stored),
-                    latest,
-                )
-            };
-            roots.iter().map(closure).collect()
-        };
-        // The root, the most that it may imply, and one more to see that it is too many.
-        let fetch = |names: Vec<_>| async move {
-            match follows_stored && !names.is_empty() {
-                true => Ok(self.by_name(self.catalog.implied(&names, MAX_IMPLIED + 2).await?)),
-                false => Ok::<_, Unavailable>(HashMap::new()),
-            }
-        };
-        let stored_roots = roots
-            .iter()
-            .map(String::as_str)
-            .filter(|root| !self.configured.hides(root));
-        let mut stored = fetch(stored_roots.collect()).await?;
-        let mut closures = build(&stored);
-        // The database does not know the configured implications. All the names at which they
-        // lead back into it are read at once, so that a chain may cross over any number of times.
-        if follows_stored && closures.iter().any(|closure| closure.leaves_configuration) {
-            stored.extend(fetch(self.configured.implied_stored_names()).await?);
-            closures = build(&stored);
-        }
-        Ok(closures.into_iter().map(Arc::new).map(Some).collect())
-    }
-
     pub(crate) async fn apis(&self, settings: &Settings) -> Result<KnownApis, Unavailable> {
         self.apis
             .get(&*self.catalog, &settings.apis, &self.freshness)
@@ -310,6 +227,9 @@ impl Caches {
     }
 
     pub(crate) async fn exposed_for(&self, audience: &str) -> Result<Arc<NameList>, Unavailable> {
+        if !self.has_scopes {
+            return Ok(Arc::default());
+        }
         self.freshness.check()?;
         let load = |_| async {
             let mut names = self.catalog.exposed_for(audience).await?;
@@ -325,6 +245,9 @@ impl Caches {
     }
 
     pub(crate) async fn exposed(&self) -> Result<NameList, Unavailable> {
+        if !self.has_scopes {
+            return Ok(NameList::default());
+        }
         let mut names = self.catalog.exposed().await?;
         names.retain(|name| !self.configured.hides(name));
         Ok(names)
@@ -347,7 +270,7 @@ impl Caches {
         ]
     }
 
-    /// Rule 2 is applied here, so a hidden database scope never enters a cache.
+    /// A database scope that the configuration hides never enters a cache.
     fn by_name(&self, stored: Vec<Definition>) -> HashMap<String, Matched> {
         let visible = stored.into_iter();
         let visible = visible.filter(|scope| !self.configured.hides(&scope.name));

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 
 use arc_swap::ArcSwapOption;
 
-use super::allowance::Allowance;
+use super::allowance::WatchedAllowance;
 use crate::Client;
 
 /// A client together with what one resolver has worked out about it.
@@ -14,7 +14,7 @@ pub struct KnownClient {
     client: Client,
     /// Of a stored client: its stamp when the load began.
     pub(crate) stamp: u64,
-    pub(crate) allowance: ArcSwapOption<Allowance>,
+    pub(crate) allowance: ArcSwapOption<WatchedAllowance>,
     /// For whoever records usage: digests of the last authentication and of the last token that it noted.
     #[doc(hidden)]
     pub last_noted: [AtomicU64; 2],

@@ -1,16 +1,14 @@
-//! What keeps a warm request away from the database. `lookup` is the way in for the rules,
-//! `caches` holds the caches, and `stamps` explains how an entry learns of a change.
+//! What keeps a warm request away from the database. `view` is what the rules read, `caches` holds
+//! the caches, and `stamps` explains how an entry learns of a change.
 
 pub(crate) mod allowance;
 pub(crate) mod apis;
-mod bounded;
 pub(crate) mod caches;
-pub(crate) mod closure;
+mod closures;
 pub(crate) mod flights;
 mod freshness;
-mod implied;
 pub(crate) mod known_client;
-pub(crate) mod lookup;
 mod recent;
 pub(crate) mod stamped;
 mod stamps;
+pub(crate) mod view;

@@ -46,11 +46,6 @@ impl Stamps {
         self.record([&self.floor]);
     }
 
-    /// Starts to watch `keys`. Call it before reading them.
-    pub(crate) fn watch(&self, keys: &[&str]) -> Watch {
-        Watch::since(self.latest(), keys)
-    }
-
     fn record<'a>(&self, cells: impl IntoIterator<Item = &'a AtomicU64>) {
         let _writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
         let stamp = self.latest() + 1;
@@ -75,11 +70,11 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    /// For keys that only the read brings to light. `latest` is from before that read.
-    pub(crate) fn since(latest: u64, keys: &[&str]) -> Self {
+    /// `latest` is from before the keys were read.
+    pub(crate) fn since<'a>(latest: u64, keys: impl Iterator<Item = &'a str>) -> Self {
         Self {
             unchanged_at: AtomicU64::new(latest),
-            slots: keys.iter().map(|key| slot(key)).collect(),
+            slots: keys.map(slot).collect(),
         }
     }
 

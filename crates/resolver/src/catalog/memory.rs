@@ -49,7 +49,7 @@ impl MemoryCatalog {
         }
         tables.last_id += 1;
         let mut definition = definition.stored_as(tables.last_id, 0);
-        definition.origin = old.map_or(definition.origin, |old| old.origin);
+        definition.row = old.map_or(definition.row, |old| old.row);
         tables.definitions.insert(name, definition);
         changes
     }

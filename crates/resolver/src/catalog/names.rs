@@ -44,7 +44,7 @@ impl NameList {
         entries.map(|entry| (entry.name(&self.text), entry.is_prefix))
     }
 
-    /// Makes [`Self::find`] right whatever order the catalog answered in.
+    /// Makes [`Self::starts_of`] right whatever order the catalog answered in.
     pub(crate) fn sorted(mut self) -> Self {
         if std::mem::take(&mut self.unsorted) {
             self.entries.sort_by_key(|entry| entry.name(&self.text));
@@ -58,14 +58,31 @@ impl NameList {
         self.entries.retain(|entry| keep(entry.name(&self.text)));
     }
 
-    /// Whether `name` is a prefix, if it is listed. An ordinary scope and a retired prefix can
-    /// share a name.
-    pub(crate) fn find(&self, name: &str) -> Option<bool> {
-        let entries = &self.entries;
-        let start = entries.partition_point(|entry| entry.name(&self.text) < name);
-        let named = entries[start..].iter();
-        let named = named.take_while(|entry| entry.name(&self.text) == name);
-        named.map(|entry| entry.is_prefix).max()
+    /// The entries that `value` starts with and that are longer than `shortest`, the longest first.
+    pub(crate) fn starts_of<'a>(
+        &'a self,
+        mut value: &'a str,
+        shortest: usize,
+    ) -> impl Iterator<Item = (&'a str, bool)> {
+        let mut entries = &*self.entries;
+        std::iter::from_fn(move || {
+            while value.len() > shortest {
+                // A start of the value is the last name that is not past it, or a start of that name.
+                let before = entries.partition_point(|entry| entry.name(&self.text) <= value);
+                let (last, rest) = entries[..before].split_last()?;
+                let name = last.name(&self.text);
+                let shared = value
+                    .bytes()
+                    .zip(name.bytes())
+                    .take_while(|(a, b)| a == b)
+                    .count();
+                (entries, value) = (rest, &value[..value.floor_char_boundary(shared)]);
+                if shared == name.len() && shared > shortest {
+                    return Some((name, last.is_prefix));
+                }
+            }
+            None
+        })
     }
 
     pub(crate) fn weight(&self) -> usize {

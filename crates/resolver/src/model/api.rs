@@ -16,30 +16,41 @@ crate::with_api_fields!(declare_entry! {
 
 /// All declared APIs, configured and stored.
 #[doc(hidden)]
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Apis {
     /// By every API's audience, and by the form in which audiences are compared.
     by_audience: HashMap<String, (Arc<Api>, Source)>,
+    all: Vec<Arc<Api>>,
     pub(crate) weight: usize,
 }
 
 impl Apis {
-    /// Of two that are spellings of one audience, the first counts, so a configured one overrides.
-    pub(crate) fn new(configured: &[Api], stored: Vec<Api>) -> Self {
-        let configured = configured
-            .iter()
-            .map(|api| (api.clone(), Source::Configured));
+    pub fn new(configured: &[Api], stored: Vec<Api>) -> Self {
         let mut apis = Self::default();
-        for (api, source) in configured.chain(stored.into_iter().map(|api| (api, Source::Database)))
-        {
-            if apis.find(&api.audience).is_none() {
-                apis.weight += api.weight();
-                let (key, api) = (audience_key(&api.audience).into_owned(), Arc::new(api));
-                apis.by_audience.insert(key, (Arc::clone(&api), source));
-                apis.by_audience.insert(api.audience.clone(), (api, source));
-            }
-        }
+        configured
+            .iter()
+            .for_each(|api| apis.add(api.clone(), Source::Configured));
+        stored
+            .into_iter()
+            .for_each(|api| apis.add(api, Source::Database));
         apis
+    }
+
+    /// Of two that are spellings of one audience, the first counts, so a configured one overrides.
+    pub fn add(&mut self, api: Api, source: Source) {
+        if self.find(&api.audience).is_none() {
+            self.weight += api.weight();
+            let (key, api) = (audience_key(&api.audience).into_owned(), Arc::new(api));
+            self.by_audience.insert(key, (Arc::clone(&api), source));
+            self.by_audience
+                .insert(api.audience.clone(), (Arc::clone(&api), source));
+            self.all.push(api);
+        }
+    }
+
+    /// In the order in which they were added.
+    pub fn all(&self) -> &[Arc<Api>] {
+        &self.all
     }
 
     /// The API that `audience` is a spelling of.
@@ -49,7 +60,7 @@ impl Apis {
 
     /// One of those that ask for this algorithm.
     pub fn signed_with(&self, algorithm: &str) -> Option<&Arc<Api>> {
-        let mut apis = self.by_audience.values().map(|(api, _)| api);
+        let mut apis = self.all.iter();
         apis.find(|api| api.signing_algorithm.as_deref() == Some(algorithm))
     }
 

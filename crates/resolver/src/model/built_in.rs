@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::limits::MAX_NAME_BYTES;
-use crate::rules::values::illegal_character;
+use crate::rules::r01_parsing::illegal_character;
 use crate::{Definition, Matched, Source};
 
 /// Asks for an ID token.

@@ -87,6 +87,12 @@ impl Client {
         self.rotate_refresh_tokens || self.is_public()
     }
 
+    /// Whether its users see the consent page even where nothing demands it.
+    #[doc(hidden)]
+    pub fn always_asks_consent(&self) -> bool {
+        self.kind == ClientKind::Ephemeral || !self.skip_consent
+    }
+
     pub fn may_use(&self, grant_type: GrantType) -> bool {
         self.grant_types.contains(&grant_type)
     }
@@ -97,14 +103,9 @@ impl Client {
     }
 
     /// Whether `audiences` names it.
+    #[deprecated(note = "the resolver checks resources; see `Granted::audiences`")]
     pub fn has_audience(&self, resource: &str) -> bool {
         self.audiences.iter().any(|audience| audience == resource)
-    }
-
-    /// The `aud` of a request that names no resource.
-    #[doc(hidden)]
-    pub fn default_audience(&self) -> &String {
-        self.audiences.first().unwrap_or(&self.id)
     }
 
     /// An estimate of its bytes in memory.
@@ -134,7 +135,8 @@ impl Client {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+/// Where a client is declared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ClientKind {

@@ -10,24 +10,22 @@ crate::with_scope_fields!(declare_entry! {
     /// One scope of the catalog. Its serde form is a `[[scopes]]` table.
     Definition, Table = "struct Definition",
     /// Case-sensitive and permanent.
-    name, { origin: Origin = Origin::Declared };
+    name, { row: Row = Row::None };
 });
 
 /// What a catalog knows about a definition besides its fields.
 #[derive(Clone, Copy, Debug, Eq)]
-pub(crate) enum Origin {
-    Declared,
+pub(crate) enum Row {
+    /// It is configured, or not stored yet.
+    None,
     /// `id` tells it from an earlier or later scope of the same name.
-    Stored {
-        id: u128,
-        created: u64,
-    },
+    Stored { id: u128, created: u64 },
     /// Only the name is left, to keep its values from falling to a shorter prefix scope.
     Retired,
 }
 
 /// A definition that is read back from a catalog equals the one that was put in.
-impl PartialEq for Origin {
+impl PartialEq for Row {
     fn eq(&self, other: &Self) -> bool {
         matches!(self, Self::Retired) == matches!(other, Self::Retired)
     }
@@ -39,21 +37,21 @@ impl Definition {
     pub fn retired(name: impl Into<String>, is_prefix: bool) -> Self {
         Self {
             is_prefix,
-            origin: Origin::Retired,
+            row: Row::Retired,
             ..Self::new(name)
         }
     }
 
     #[doc(hidden)]
     pub fn is_retired(&self) -> bool {
-        self.origin == Origin::Retired
+        self.row == Row::Retired
     }
 
     /// Adds the identity of its row, and when that was created.
     #[doc(hidden)]
     #[must_use]
     pub fn stored_as(mut self, id: u128, created: u64) -> Self {
-        self.origin = Origin::Stored { id, created };
+        self.row = Row::Stored { id, created };
         self
     }
 
@@ -61,12 +59,19 @@ impl Definition {
         self.row_id().map(|id| format!("{id:x}"))
     }
 
+    pub(crate) fn created_at(&self) -> Option<u64> {
+        match self.row {
+            Row::Stored { created, .. } => Some(created),
+            Row::None | Row::Retired => None,
+        }
+    }
+
     /// What tells a stored scope from an earlier or later one of the same name.
     #[doc(hidden)]
     pub fn row_id(&self) -> Option<u128> {
-        match self.origin {
-            Origin::Stored { id, .. } => Some(id),
-            Origin::Declared | Origin::Retired => None,
+        match self.row {
+            Row::Stored { id, .. } => Some(id),
+            Row::None | Row::Retired => None,
         }
     }
 
@@ -162,6 +167,11 @@ impl Matched {
                 .as_ref()
                 .is_some_and(|pattern| pattern.matches(suffix))
         })
+    }
+
+    /// Whether the two are one reading of one definition.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shared, &other.shared)
     }
 
     pub(crate) fn weight(&self) -> usize {

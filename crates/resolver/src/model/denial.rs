@@ -66,6 +66,22 @@ pub enum Denial {
     BadSuffix(String),
     #[error("a request may hold at most {limit} values of the scope '{name}'")]
     TooManyValues { name: String, limit: u32 },
+    #[error(
+        "subject_token is refused: it was issued to another client, and is for no API that lists this one"
+    )]
+    ForeignToken,
+    #[error("the scope '{0}' comes from a value that the token's own client is no longer granted")]
+    HolderLost(String),
+    #[error(
+        "this client can have none of the token's own values; send scope, with values that they imply"
+    )]
+    ScopeNeeded,
+    #[error("nothing of this scope can be issued now; the grant still has other values")]
+    LostForScope,
+    #[error(
+        "nothing that was asked can be issued for this resource now; the grant still has others"
+    )]
+    LostForResource,
 }
 
 impl Denial {
@@ -89,10 +105,15 @@ impl Denial {
             | Self::OtherAudience(_)
             | Self::BadSuffix(_)
             | Self::TooManyValues { .. }
+            | Self::HolderLost(_)
+            | Self::ScopeNeeded
+            | Self::LostForScope
             | Self::OutsideGrant(_) => ErrorCode::InvalidScope,
-            Self::Resource(_) | Self::ManagementResource | Self::MixedFormats => {
-                ErrorCode::InvalidTarget
-            }
+            Self::ForeignToken => ErrorCode::InvalidRequest,
+            Self::Resource(_)
+            | Self::ManagementResource
+            | Self::MixedFormats
+            | Self::LostForResource => ErrorCode::InvalidTarget,
             Self::UnusableApi { .. } => ErrorCode::ServerError,
             Self::DpopRequired => ErrorCode::InvalidDpopProof,
             Self::RequiredDenied(_) | Self::AllDenied => ErrorCode::AccessDenied,
@@ -131,6 +152,11 @@ impl Denial {
             Self::UnusableApi { .. } => "api_unusable",
             Self::BadSuffix(_) => "suffix_not_allowed",
             Self::TooManyValues { .. } => "too_many_values",
+            Self::ForeignToken => "subject_token_refused",
+            Self::HolderLost(_) => "held_scope_lost",
+            Self::ScopeNeeded => "scope_needed",
+            Self::LostForScope => "asked_scopes_lost",
+            Self::LostForResource => "resource_lost",
             Self::AuthorizerFailed { .. } => "authorizer_failed",
             Self::ClaimFailed { .. } => "claim_failed",
             Self::Unavailable(_) => "database_unavailable",

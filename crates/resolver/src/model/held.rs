@@ -5,12 +5,20 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::decision::shorter;
-use crate::{Definition, Denial, Granted, OFFLINE_ACCESS, Reason, Resolution, Verdict};
+use crate::rules::r03_matching::belongs_to;
+use crate::{
+    Definition, Denial, Granted, MAX_VALUES, OFFLINE_ACCESS, Origin, Reach, Reason, Resolution,
+    Verdict,
+};
 
 /// What a user has granted to a client. Its serde form is the stored one.
+///
+/// Make it with [`Self::of`], take out what the user unticks with [`Self::agree`], and store it
+/// again whenever [`Self::update`] changes it. The [crate's page](crate#a-users-grant) has an example.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[non_exhaustive]
 pub struct HeldGrant {
+    /// The values that the user agreed to.
     pub scopes: Vec<HeldScope>,
     /// The user was shown these values and agreed.
     pub consented: bool,
@@ -20,17 +28,26 @@ pub struct HeldGrant {
     /// Values that were asked for and not granted. A refresh may name them again, in vain.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) left_out: Vec<String>,
-    /// For a grant with bound values that named no resource: the audiences that the user was shown.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) audiences: Vec<String>,
+    /// What a grant with no `reach`, or a node that knows none, goes by: the audiences that the user
+    /// was shown, if the grant has bound values and named no resource.
+    #[serde(default, rename = "audiences", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) shown: Vec<String>,
     /// For each held definition, what it implied when the user agreed, sorted by name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     implied: BTreeMap<String, Vec<Implied>>,
+    /// Grants of schema 16 and earlier have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) reach: Option<Reach>,
+    /// The lifetimes that authorizers have given to single values of implied prefix scopes.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    value_lifetimes: BTreeMap<String, u32>,
 }
 
+/// One value of a [`HeldGrant`].
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[non_exhaustive]
 pub struct HeldScope {
+    /// The value, such as `pay:7`.
     pub value: String,
     /// The shortest life that it has been given so far.
     pub time_to_live: Option<u32>,
@@ -39,7 +56,7 @@ pub struct HeldScope {
     pub(crate) definition: Option<String>,
     /// Tells a database scope from a later one of the same name.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) definition_id: Option<String>,
+    definition_id: Option<String>,
 }
 
 /// A scope to which a held value may be narrowed.
@@ -58,62 +75,47 @@ struct Implied {
 }
 
 impl HeldGrant {
-    /// The grant that a resolution offers.
+    /// The grant that a resolution at [`Stage::BeforeConsent`](crate::Stage::BeforeConsent) offers.
+    /// `consented` says that the user is shown it.
     pub fn of(resolution: &Resolution, consented: bool) -> Self {
-        let asked = resolution
-            .verdicts
-            .iter()
-            .filter(|v| !v.links().is_expanded);
+        let (verdicts, granted) = (&resolution.verdicts, resolution.outcome.as_ref().ok());
+        let asked = verdicts.iter().filter(|v| v.origin != Origin::Expanded);
         let left_out = asked.filter(|verdict| !verdict.is_granted());
-        let target = resolution.outcome.as_ref().ok().map(Granted::target);
-        let is_bound = resolution
-            .verdicts
-            .iter()
-            .any(|v| v.is_granted() && !v.audiences().is_empty());
-        let shown = target.filter(|target| is_bound && !target.is_named);
+        let mut scopes = verdicts.iter().filter_map(Verdict::issued_scope);
+        let is_bound = scopes.any(|scope| !scope.audiences.is_empty());
+        let unnamed = granted.filter(|granted| is_bound && !granted.target.is_named);
+        let shown = unnamed.and_then(Granted::reach);
         Self {
-            audiences: shown
-                .iter()
-                .flat_map(|target| &target.reach)
-                .map(|(name, _)| name.clone())
-                .collect(),
+            reach: granted.and_then(Granted::reach).cloned(),
+            shown: shown.map_or_else(Vec::new, |reach| reach.audiences.clone()),
             left_out: left_out.map(|verdict| verdict.value.clone()).collect(),
             time_to_live: resolution.grant_time_to_live,
-            ..Self::new(&resolution.verdicts, consented)
+            ..Self::of_values(verdicts, consented)
         }
     }
 
-    /// The granted values among `verdicts`. [`Self::of`] also keeps what concerns the grant as a whole.
+    /// The granted values among `verdicts`.
+    #[deprecated(
+        note = "use `HeldGrant::of`: this records no audiences, so the grant can reach more"
+    )]
     pub fn new<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
-        let granted = verdicts.into_iter().filter(|verdict| verdict.is_granted());
-        let (expanded, asked): (Vec<_>, Vec<_>) = granted.partition(|v| v.links().is_expanded);
-        let mut grant = Self {
-            consented,
-            ..Self::default()
-        };
-        for verdict in asked {
-            let mut held = HeldScope::new(&verdict.value);
-            held.note(verdict);
-            let implies = &verdict.links().implies;
-            if let Some(name) = held.definition.clone().filter(|_| !implies.is_empty()) {
-                let implied = || implies.iter().map(|scope| Implied::new(scope)).collect();
-                grant.implied.entry(name).or_insert_with(implied);
-            }
-            grant.scopes.push(held);
-        }
-        expanded
-            .into_iter()
-            .for_each(|verdict| grant.shorten_implied(verdict));
-        grant
+        Self::of_values(verdicts, consented)
+    }
+
+    /// Keeps the values that the user has agreed to, which must include every
+    /// [required](Verdict::is_required) one. False if that leaves nothing to grant.
+    #[must_use]
+    pub fn agree(&mut self, is_ticked: impl Fn(&str) -> bool) -> bool {
+        let (had_values, had_access) = (!self.scopes.is_empty(), self.has_access());
+        self.retain(is_ticked);
+        self.has_access() == had_access && self.scopes.is_empty() != had_values
     }
 
     /// Takes out the values that the user has not agreed to. They cannot come back by way of a
     /// value that implies them.
     pub fn retain(&mut self, is_kept: impl Fn(&str) -> bool) {
-        let dropped: Vec<_> = self
-            .scopes
-            .extract_if(.., |held| !is_kept(&held.value))
-            .collect();
+        let dropped = self.scopes.extract_if(.., |held| !is_kept(&held.value));
+        let dropped: Vec<_> = dropped.collect();
         let has = |list: &[HeldScope], name: &String| {
             list.iter()
                 .any(|held| held.definition.as_ref() == Some(name))
@@ -126,86 +128,33 @@ impl HeldGrant {
             .extend(dropped.into_iter().map(|held| held.value));
     }
 
-    /// Takes in what a code or a refresh found, so that a lifetime never grows back.
+    /// Takes in what a code or a refresh found, so that a lifetime never grows back. Call it for
+    /// a refused request too.
     pub fn update(&mut self, resolution: &Resolution) {
         // The verdicts of an outage have not been checked against the grant.
         if let Err(Denial::Unavailable(_)) = resolution.outcome {
             return;
         }
         self.time_to_live = shorter(self.time_to_live, resolution.grant_time_to_live);
-        self.shorten(&resolution.verdicts);
+        resolution.verdicts.iter().for_each(|v| self.note(v));
     }
 
     /// The part of [`Self::update`] that concerns the scopes.
+    #[deprecated(
+        note = "use `HeldGrant::update`: this loses the lifetime of a grant with no scopes"
+    )]
     pub fn shorten(&mut self, verdicts: &[Verdict]) {
-        for held in &mut self.scopes {
-            if let Some(verdict) = verdicts.iter().find(|verdict| verdict.value == held.value) {
-                held.note(verdict);
-            }
-        }
-        for verdict in verdicts.iter().filter(|v| !v.links().parents.is_empty()) {
-            self.shorten_implied(verdict);
-        }
+        verdicts.iter().for_each(|verdict| self.note(verdict));
     }
 
-    fn shorten_implied(&mut self, verdict: &Verdict) {
-        for implied in self.implied.values_mut() {
-            if let Some(place) = verdict
-                .definition
-                .as_ref()
-                .and_then(|scope| place_of(implied, scope))
-            {
-                let life = &mut implied[place].time_to_live;
-                *life = shorter(*life, verdict.time_to_live);
-            }
-        }
+    /// Whether the user agreed to this very value.
+    pub fn holds(&self, value: &str) -> bool {
+        self.get(value).is_some()
     }
 
-    /// Whether `held` implied `scope` when the user agreed.
-    pub(crate) fn implied(&self, held: &HeldScope, scope: &Definition) -> bool {
-        let implied = held
-            .definition
-            .as_ref()
-            .and_then(|name| self.implied.get(name));
-        implied.is_some_and(|implied| place_of(implied, scope).is_some())
-    }
-
-    /// Whether the user agreed to `value` of `scope`, itself or as something that was implied.
-    pub(crate) fn reaches(&self, value: &str, scope: &Definition) -> bool {
-        self.get(value)
-            .is_some_and(|held| held.was_approved_as(scope))
-            || self
-                .implied
-                .values()
-                .any(|implied| place_of(implied, scope).is_some())
-    }
-
-    /// Whether the user agreed that `holder` brings `scope`. Where `holder` was itself only implied,
-    /// one held value must have implied both.
-    pub(crate) fn agreed_that(&self, holder: &Definition, scope: &Definition) -> bool {
-        match self
-            .scopes
-            .iter()
-            .find(|held| held.definition.as_ref() == Some(&holder.name))
-        {
-            Some(held) => self.implied(held, scope),
-            None => self
-                .implied
-                .values()
-                .any(|list| place_of(list, holder).and(place_of(list, scope)).is_some()),
-        }
-    }
-
-    /// The shortest life that the implied `scope` has been given so far.
-    pub(crate) fn life_of_implied(&self, scope: &Definition) -> Option<u32> {
-        let life = |implied: &Vec<Implied>| implied[place_of(implied, scope)?].time_to_live;
-        self.implied.values().filter_map(life).min()
-    }
-
-    /// The audiences that it is limited to besides its resources. Empty means no such limit.
-    #[doc(hidden)]
-    pub fn audiences(&self) -> &[String] {
-        &self.audiences
+    /// Whether it may have refresh tokens, given whether its request asked for `offline_access`.
+    pub fn allows_refresh(&self, asked_offline_access: bool) -> bool {
+        !asked_offline_access || self.holds(OFFLINE_ACCESS)
     }
 
     /// The values that are still alive `age` seconds after the first token, or `None` if the
@@ -220,48 +169,129 @@ impl HeldGrant {
         (keeps_access && keeps_offline && is_alive(self.time_to_live)).then_some(live)
     }
 
-    /// Whether it holds a value other than `offline_access`.
-    #[doc(hidden)]
-    pub fn has_access(&self) -> bool {
-        self.scopes.iter().any(|held| held.value != OFFLINE_ACCESS)
-    }
-
-    #[doc(hidden)]
-    pub fn holds(&self, value: &str) -> bool {
-        self.get(value).is_some()
-    }
-
     pub(crate) fn get(&self, value: &str) -> Option<&HeldScope> {
         self.scopes.iter().find(|held| held.value == value)
     }
-}
 
-impl HeldScope {
-    fn new(value: &str) -> Self {
-        Self {
-            value: value.to_owned(),
-            time_to_live: None,
-            definition: None,
-            definition_id: None,
+    /// Whether an answer of this grant could have had `value`, whatever has been edited since.
+    pub(crate) fn once_reached(&self, value: &str) -> bool {
+        let mut implied = self.implied.values().flatten();
+        self.holds(value) || implied.any(|then| belongs_to(value, &then.name, then.is_prefix))
+    }
+
+    /// Whether the user agreed to `value` as a value of `scope`: to itself, or as an implied one.
+    pub(crate) fn approves(&self, value: &str, scope: &Definition) -> bool {
+        match self.get(value) {
+            Some(held) => held.was_approved_as(scope),
+            None => self.records_of(scope).next().is_some(),
         }
     }
 
-    /// Whether `scope` is the definition that was approved. One that has moved between the
-    /// configuration and the database is still the same.
-    pub(crate) fn was_approved_as(&self, scope: &Definition) -> bool {
-        self.definition.as_ref().is_none_or(|n| *n == scope.name)
-            && is_same_row(self.definition_id.as_ref(), scope)
+    /// Whether the user agreed that `holder` brings `scope`. Where `holder` was itself only implied,
+    /// one held value must have implied both.
+    pub(crate) fn agreed_that(&self, holder: &Definition, scope: &Definition) -> bool {
+        let has = |list: &[Implied], scope| place_of(list, scope).is_some();
+        let is_held = |held: &HeldScope| held.definition.as_ref() == Some(&holder.name);
+        match self.implied.get(&holder.name) {
+            Some(list) => has(list, scope),
+            None if self.scopes.iter().any(is_held) => false,
+            None => (self.implied.values()).any(|list| has(list, holder) && has(list, scope)),
+        }
+    }
+
+    /// The names of the ordinary scopes that its values implied. A name may repeat.
+    pub(crate) fn implied_values(&self) -> impl Iterator<Item = &str> {
+        let ordinary = self.implied.values().flatten().filter(|s| !s.is_prefix);
+        ordinary.map(|scope| scope.name.as_str())
+    }
+
+    /// The shortest life that `value` of `scope` has been given so far.
+    pub(crate) fn life_of(&self, value: &str, scope: &Definition) -> Option<u32> {
+        if let Some(held) = self.get(value) {
+            return held.time_to_live;
+        }
+        let lives = self.records_of(scope).filter_map(|then| then.time_to_live);
+        shorter(lives.min(), self.value_lifetimes.get(value).copied())
+    }
+
+    fn of_values<'a>(verdicts: impl IntoIterator<Item = &'a Verdict>, consented: bool) -> Self {
+        let granted: Vec<_> = verdicts.into_iter().filter(|v| v.is_granted()).collect();
+        let mut grant = Self {
+            consented,
+            ..Self::default()
+        };
+        for verdict in granted.iter().filter(|v| v.origin != Origin::Expanded) {
+            grant.scopes.push(HeldScope {
+                value: verdict.value.clone(),
+                time_to_live: None,
+                definition: None,
+                definition_id: None,
+            });
+            if !grant.implied.contains_key(verdict.name()) {
+                let implied = verdict.implied().into_iter().map(|s| Implied::new(s));
+                grant
+                    .implied
+                    .insert(verdict.name().into(), implied.collect());
+            }
+        }
+        grant.implied.retain(|_, implied| !implied.is_empty());
+        granted.into_iter().for_each(|verdict| grant.note(verdict));
+        grant
+    }
+
+    fn has_access(&self) -> bool {
+        self.scopes.iter().any(|held| held.value != OFFLINE_ACCESS)
+    }
+
+    fn records_of(&self, scope: &Definition) -> impl Iterator<Item = &Implied> {
+        let lists = self.implied.values();
+        lists.filter_map(|list| Some(&list[place_of(list, scope)?]))
     }
 
     fn note(&mut self, verdict: &Verdict) {
         // Another definition's lifetime says nothing about the approved one.
-        let is_approved = verdict.is_permitted() && verdict.reason != Reason::Redefined;
+        let is_approved = verdict.reason == Reason::OtherAudience
+            || !(verdict.is_refused() || verdict.reason == Reason::Redefined);
         let Some(scope) = verdict.definition.as_ref().filter(|_| is_approved) else {
             return;
         };
-        self.time_to_live = shorter(self.time_to_live, verdict.time_to_live);
-        self.definition.get_or_insert_with(|| scope.name.clone());
-        self.definition_id = self.definition_id.take().or_else(|| scope.stored_id());
+        match self.scopes.iter_mut().find(|h| h.value == verdict.value) {
+            Some(held) => {
+                held.time_to_live = shorter(held.time_to_live, verdict.time_to_live);
+                held.definition.get_or_insert_with(|| scope.name.clone());
+                held.definition_id = held.definition_id.take().or_else(|| scope.stored_id());
+            }
+            None if verdict.parents().is_empty() => {}
+            None => self.note_implied(&verdict.value, scope, verdict.time_to_live),
+        }
+    }
+
+    /// What an authorizer says of one value of a prefix scope is not about its others. Only when
+    /// the grant has no room for one more lifetime is it put on the whole scope.
+    fn note_implied(&mut self, value: &str, scope: &Definition, life: Option<u32>) {
+        let known = shorter(self.life_of(value, scope), scope.time_to_live);
+        let has_room =
+            self.value_lifetimes.len() < MAX_VALUES || self.value_lifetimes.contains_key(value);
+        let mut of_scope = scope.time_to_live;
+        match life.filter(|_| shorter(life, known) != known) {
+            Some(life) if scope.is_prefix && has_room => {
+                self.value_lifetimes.insert(value.to_owned(), life);
+            }
+            shortened => of_scope = shorter(of_scope, shortened),
+        }
+        for list in self.implied.values_mut() {
+            if let Some(place) = place_of(list, scope) {
+                list[place].time_to_live = shorter(list[place].time_to_live, of_scope);
+            }
+        }
+    }
+}
+
+impl HeldScope {
+    /// One that has moved between the configuration and the database is still the same.
+    fn was_approved_as(&self, scope: &Definition) -> bool {
+        self.definition.as_ref().is_none_or(|n| *n == scope.name)
+            && is_same_row(self.definition_id.as_ref(), scope)
     }
 }
 

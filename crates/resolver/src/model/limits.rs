@@ -20,3 +20,6 @@ pub const MAX_IMPLIED: usize = 4096;
 /// The most database APIs. Every node holds them all.
 #[doc(hidden)]
 pub const MAX_APIS: usize = 10_000;
+
+/// The most that a token's scope, audiences and claims take under [`Settings::strict`](crate::Settings::strict).
+pub const MAX_TOKEN_CONTENT_BYTES: usize = 180 * 1024;

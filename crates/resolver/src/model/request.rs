@@ -23,7 +23,6 @@ pub struct Request<'a> {
     /// No token will be issued. Refused values get their definitions looked up too.
     pub dry_run: bool,
     /// The thumbprint of the key to which the token will be bound.
-    #[doc(hidden)]
     pub dpop_key: Option<&'a str>,
 }
 
@@ -64,6 +63,12 @@ impl<'a> Request<'a> {
             grant_resources,
             ..self
         }
+    }
+
+    /// Sets the thumbprint of the key whose DPoP proof the caller has verified.
+    #[must_use]
+    pub fn dpop_key(self, dpop_key: Option<&'a str>) -> Self {
+        Self { dpop_key, ..self }
     }
 
     #[must_use]

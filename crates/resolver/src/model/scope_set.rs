@@ -40,8 +40,13 @@ impl ScopeSet {
         self.prefixes.iter().find(|prefix| prefix.covers(value))
     }
 
+    /// In no order.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Matched> {
+        self.scopes.iter().map(|(_, scope)| scope)
+    }
+
     pub(crate) fn by_name(&self) -> Vec<&Matched> {
-        let mut scopes: Vec<_> = self.scopes.iter().map(|(_, scope)| scope).collect();
+        let mut scopes: Vec<_> = self.iter().collect();
         scopes.sort_by(|a, b| a.name.cmp(&b.name));
         scopes
     }

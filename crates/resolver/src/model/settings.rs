@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::limits::MAX_TOKEN_CONTENT_BYTES;
 use super::token_format::SigningAlgorithms;
 use crate::{Api, Authorizer, Claim, Client, Definition, TokenType};
 
@@ -22,8 +23,11 @@ pub struct Settings {
     pub clients: Vec<Client>,
     /// When off, the configured scopes are the whole catalog.
     pub database_scopes: bool,
+    /// Whether the configured clients may list database scopes too.
     pub configured_clients_use_database_scopes: bool,
+    /// What becomes of a value that the client may not have.
     pub unknown_scopes: UnknownScopes,
+    /// What ephemeral clients are allowed.
     pub ephemeral: EphemeralScopes,
     /// Authorizers by id.
     pub authorizers: HashMap<String, Arc<dyn Authorizer>>,
@@ -55,10 +59,25 @@ pub struct Settings {
     #[doc(hidden)]
     pub workload_issuers: Vec<String>,
     /// For audiences that ask for no other.
-    #[doc(hidden)]
     pub access_token_type: TokenType,
 }
 
+impl Settings {
+    /// What the server runs with. Unlike the default, it checks every `resource`, limits a token's
+    /// size, and stops trusting its caches `max_stale` after the last
+    /// [`Resolver::confirm_current`](crate::Resolver::confirm_current).
+    pub fn strict(issuer: impl Into<String>, max_stale: Duration) -> Self {
+        Self {
+            issuer: issuer.into(),
+            max_stale: Some(max_stale),
+            max_token_bytes: Some(MAX_TOKEN_CONTENT_BYTES),
+            checks_every_resource: true,
+            ..Self::default()
+        }
+    }
+}
+
+/// This leaves some checks to the caller. New programs should start from [`Settings::strict`].
 impl Default for Settings {
     fn default() -> Self {
         Self {

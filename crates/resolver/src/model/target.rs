@@ -1,45 +1,41 @@
 //! Whom a token is for.
 
 use std::fmt;
-use std::sync::Arc;
 
-use crate::{Api, TokenFormat};
+use crate::TokenFormat;
 
 /// The audiences of a token, and what their APIs demand of it.
-#[doc(hidden)]
 #[derive(Clone, Debug)]
-pub struct Target {
-    pub audiences: Vec<String>,
-    pub choice: AudienceChoice,
-    /// Whether the audiences count as the request's `resource` parameters, to which a grant is tied.
-    pub is_named: bool,
+pub(crate) struct Target {
+    pub(crate) audiences: Vec<String>,
+    pub(crate) choice: AudienceChoice,
+    /// Whether a grant is tied to these audiences, as to `resource` parameters.
+    pub(crate) is_named: bool,
     /// Whether an API or a bound value depends on these very audiences.
-    pub is_binding: bool,
-    pub format: TokenFormat,
-    /// The client, or an API, takes only tokens that are bound to a key.
-    pub requires_dpop: bool,
+    pub(crate) is_binding: bool,
+    pub(crate) format: TokenFormat,
+    pub(crate) requires_dpop: bool,
     pub(crate) time_to_live: Option<u32>,
-    /// Before consent: every audience at which the grant can be used, with its API if it has one.
-    pub reach: Vec<(String, Option<Arc<Api>>)>,
-}
-
-impl Target {
-    /// The audiences if they were named, and otherwise none.
-    pub fn resources(&self) -> &[String] {
-        if self.is_named { &self.audiences } else { &[] }
-    }
 }
 
 /// Why a token has its audiences.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum AudienceChoice {
+    /// The request names them in `resource`.
     Resources,
+    /// They are the default of the grant, the assertion or the exchanged token.
     GrantResources,
+    /// A management scope is for the issuer alone.
     Management,
+    /// It is the first usable API that all bound values share.
     SharedByBoundValues,
+    /// It is the first of the client's `audiences`.
     FirstOfClient,
+    /// The client lists no audience, so it is the client's id.
     ClientId,
+    /// The grant's default is no longer usable, and this is the first of its reach that is.
+    FirstOfReach,
 }
 
 impl fmt::Display for AudienceChoice {
@@ -53,6 +49,7 @@ impl fmt::Display for AudienceChoice {
             }
             Self::FirstOfClient => "it is the client's first, and no value is bound to an API",
             Self::ClientId => "the client lists no audience, and no value is bound to an API",
+            Self::FirstOfReach => "it is the first of the grant's that the client can still use",
         })
     }
 }

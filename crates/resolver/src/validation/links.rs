@@ -4,20 +4,17 @@ use std::collections::{HashMap, HashSet};
 
 use super::faults::Invalid;
 use super::text::quote;
-use crate::Definition;
 use crate::model::built_in::is_reserved;
 use crate::model::limits::MAX_IMPLIED;
+use crate::rules::r15_implication::walk;
+use crate::{Apis, Definition};
 
 /// A file with a fault in every entry is refused after this many, and not searched to its end.
 const MAX_FAULTS: usize = 100;
 
-/// `declared` gives the audience of the API that a name is a spelling of.
 #[doc(hidden)]
-pub fn check_binding<'a>(
-    scope: &Definition,
-    declared: impl Fn(&str) -> Option<&'a str>,
-) -> Vec<Invalid> {
-    let fault = |name: &String| match declared(name) {
+pub fn check_binding(scope: &Definition, apis: &Apis) -> Vec<Invalid> {
+    let fault = |name: &String| match apis.find(name).map(|api| &api.audience) {
         Some(audience) if audience == name => None,
         Some(audience) => Some(format!(
             "write {} as its API does: {}",
@@ -140,15 +137,6 @@ fn upper_bounds<'a>(
 
 /// What `root` implies, or enough of it to see that it is too much.
 fn reach<'a>(implies: &HashMap<&'a str, &'a [String]>, root: &'a str) -> HashSet<&'a str> {
-    let (mut reached, mut waiting) = (HashSet::new(), vec![root]);
-    while let Some(name) = waiting.pop().filter(|_| reached.len() <= MAX_IMPLIED + 1) {
-        let implied = implies
-            .get(name)
-            .into_iter()
-            .copied()
-            .flatten()
-            .map(String::as_str);
-        waiting.extend(implied.filter(|child| reached.insert(*child)));
-    }
-    reached
+    let links = walk([root], |name| implies.get(name).copied());
+    links.map(|(_, to)| to).take(MAX_IMPLIED + 2).collect()
 }

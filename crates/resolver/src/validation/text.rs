@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::rules::values::illegal_character;
+use crate::rules::r01_parsing::illegal_character;
 
 /// Any text of at most `limit` bytes that PostgreSQL can hold.
 pub fn check_text(text: &str, limit: usize) -> Result<(), String> {

@@ -32,7 +32,8 @@ fn an_ephemeral_client_cannot_take_a_grant_to_an_api_that_its_user_was_not_shown
     world.apply(world.catalog.put_api(api));
     let client = KnownClient::new(client("https://a.example/c", ClientKind::Ephemeral, &[]));
     let offer = world.resolve(&client, Stage::BeforeConsent, "read");
-    assert!(offer.outcome.as_ref().unwrap().target().reach.is_empty());
+    let reach = offer.outcome.as_ref().unwrap().reach().unwrap();
+    assert_eq!(reach.audiences, [client.id.as_str()]);
 
     let (grant, tied) = (&HeldGrant::of(&offer, true), [ORDERS.to_owned()]);
     for stage in [Stage::Code(grant), Stage::Refresh { grant, age: 1 }] {
@@ -83,7 +84,7 @@ fn a_narrowed_value_opens_no_api_that_its_user_was_not_shown() {
 }
 
 #[test]
-fn a_value_narrowed_from_an_expired_one_has_no_say_in_the_audience() {
+fn in_a_grant_with_no_reach_a_value_narrowed_from_an_expired_one_has_no_say_in_the_audience() {
     let stored = [
         implying("all", &["orders"]).lasting(100),
         bound("orders", ORDERS),
@@ -93,7 +94,9 @@ fn a_value_narrowed_from_an_expired_one_has_no_say_in_the_audience() {
     let mut client = stored_client(&["all", "plain"]);
     client.audiences = vec!["first".into(), ORDERS.into()];
     let client = world.add(client);
-    let grant = &world.grant(&client, "all plain", true);
+    let mut stored = serde_json::json!(world.grant(&client, "all plain", true));
+    stored.as_object_mut().unwrap().remove("reach").unwrap();
+    let grant = &serde_json::from_value(stored).unwrap();
     let at = |age| {
         let request = Request::new(&client, Stage::Refresh { grant, age }, 1000);
         audiences(&world, request.scope(Some("orders plain")), &[]).unwrap()

@@ -10,6 +10,7 @@ mod cache;
 mod examples;
 mod implication;
 mod model;
+mod refreshes;
 mod rules;
 mod validation;
 
@@ -76,8 +77,8 @@ impl World {
 
     fn grant(&self, client: &KnownClient, scope: &str, consented: bool) -> HeldGrant {
         let resolution = self.resolve(client, Stage::BeforeConsent, scope);
-        resolution.outcome.unwrap();
-        HeldGrant::new(&resolution.verdicts, consented)
+        resolution.outcome.as_ref().unwrap();
+        HeldGrant::of(&resolution, consented)
     }
 
     fn refresh(
@@ -102,9 +103,12 @@ fn outcome(resolution: Resolution) -> Result<(String, u32), Denial> {
 /// A client with every grant type.
 fn client(id: &str, kind: ClientKind, scopes: &[&str]) -> Client {
     let mut client = Client::machine(id, kind, scopes.iter().copied());
-    client
-        .grant_types
-        .extend([GrantType::AuthorizationCode, GrantType::RefreshToken]);
+    client.grant_types.extend([
+        GrantType::AuthorizationCode,
+        GrantType::RefreshToken,
+        GrantType::JwtBearer,
+        GrantType::TokenExchange,
+    ]);
     client
 }
 

@@ -140,7 +140,8 @@ fn offline_access_needs_no_listing_and_goes_with_a_refresh_token() {
     assert_eq!(by_user(&client), token("a offline_access", 300));
     assert_eq!(world.ask(&client, "a offline_access"), token("a", 300));
     assert_eq!(world.ask(&client, "offline_access"), token("", 300));
-    data.grant_types.pop();
+    data.grant_types
+        .retain(|grant_type| *grant_type != GrantType::RefreshToken);
     let without_refresh = world.add(data);
     assert_eq!(by_user(&without_refresh), token("a", 300));
 }
@@ -189,7 +190,7 @@ fn shortening_a_lifetime_reaches_a_grant_and_lengthening_does_not() {
         },
         "",
     );
-    grant.shorten(&refreshed.verdicts);
+    grant.update(&refreshed);
     assert_eq!(outcome(refreshed), token("a t", 80));
     world.put(scope("t"));
     assert_eq!(world.refresh(&client, &grant, 300, ""), token("a t", 80));

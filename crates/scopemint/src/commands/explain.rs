@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use clap::Args;
-use scopemint_catalog::explain::{ExplainRequest, Explanation, ValueExplanation};
+use scopemint_catalog::explain::{ExplainRequest, Explanation, Step, ValueExplanation};
 use scopemint_resolver::Ruling;
 use serde_json::{Map, Value};
 
@@ -33,6 +33,21 @@ pub(super) struct Explain {
     /// The scope of the assertion, or of the token that is exchanged
     #[arg(long, value_name = "SCOPE")]
     subject_scope: Option<String>,
+    /// The client that first gets the token that is exchanged, by asking for --subject-scope
+    #[arg(long, value_name = "CLIENT")]
+    subject_client: Option<String>,
+    /// A resource parameter of that client's request; may be repeated
+    #[arg(long, value_name = "RESOURCE")]
+    subject_resource: Vec<String>,
+    /// A value that the user takes out on the consent page; may be repeated
+    #[arg(long, value_name = "VALUE")]
+    untick: Vec<String>,
+    /// A resource parameter of the code's or the refresh's request; may be repeated
+    #[arg(long, value_name = "RESOURCE")]
+    token_resource: Vec<String>,
+    /// Try a refresh with this scope parameter
+    #[arg(long, value_name = "SCOPE")]
+    refresh_scope: Option<String>,
 }
 
 impl Explain {
@@ -47,6 +62,11 @@ impl Explain {
             grant_age: self.grant_age,
             resources: self.resource,
             subject_scope: self.subject_scope,
+            subject_client: self.subject_client,
+            subject_resources: self.subject_resource,
+            unticked: self.untick,
+            token_resources: self.token_resource,
+            refresh_scope: self.refresh_scope,
         };
         let explanation = catalog.explain(request).await.map_err(Error::of)?;
         output(|out| print(&explanation, out))
@@ -70,7 +90,11 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
                 refusal.code.as_str(),
                 refusal.cause.replace(char::is_control, " "),
             );
-            return writeln!(out, "{grant_type}: refused with {error}: {cause}");
+            writeln!(out, "{grant_type}: refused with {error}: {cause}")?;
+            return match explanation.step {
+                Step::Token => Ok(()),
+                step => writeln!(out, "  at the step {}", step.as_str()),
+            };
         }
     };
     let (seconds, scope) = (granted.expires_in(), granted.scope().unwrap_or(""));
@@ -78,16 +102,17 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
         out,
         "{grant_type}: a token for {seconds} s with the scope \"{scope}\""
     )?;
-    writeln!(
-        out,
-        "  audience {}: {}",
-        granted.audiences().join(", "),
-        granted.target().choice
-    )?;
+    if let Some(choice) = explanation.audience_choice {
+        writeln!(
+            out,
+            "  audience {}: {choice}",
+            granted.audiences().join(", ")
+        )?;
+    }
     for (name, value) in granted.claims() {
         writeln!(out, "  claim {name} = {value}")?;
     }
-    if granted.target().requires_dpop {
+    if granted.requires_dpop() {
         writeln!(out, "  the request needs a DPoP proof")?;
     }
     if granted.needs_consent() {
@@ -120,13 +145,13 @@ fn print_value(value: &ValueExplanation, out: &mut dyn Write) -> io::Result<()> 
         true => writeln!(out, "  permission  allowed")?,
         false => writeln!(out, "  permission  not allowed")?,
     }
-    let links = verdict.links();
     for (label, text) in [
-        ("implied", links.chain.join(" -> ")),
+        ("implied", value.remarks.chain.join(" -> ")),
         ("came with", value.expanded_from.join(", ")),
         (
             "hides",
-            links
+            value
+                .remarks
                 .hidden_prefix
                 .iter()
                 .map(|name| format!("the prefix scope {name}"))

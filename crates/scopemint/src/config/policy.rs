@@ -7,13 +7,12 @@ use std::time::Duration;
 use prometheus::Registry;
 use scopemint_authorizers::{build_authorizers, build_claim};
 use scopemint_catalog::check_configured_client;
-use scopemint_catalog::checks::StoredNames;
 use scopemint_oauth::TrustedFor;
 use scopemint_resolver::validation::{
     Invalid, check_api, check_definition, check_implications, quote,
 };
 use scopemint_resolver::{
-    Catalog, Definition, OFFLINE_ACCESS, Resolver, Settings, audience_key, is_management_scope,
+    Catalog, Client, ClientKind, Excerpt, Resolver, Settings, audience_key, is_management_scope,
     parse_scope,
 };
 
@@ -27,7 +26,8 @@ impl Config {
         faults: &mut Faults<'_>,
     ) -> Resolver {
         let keys = &self.keys;
-        let mut settings = Settings::default();
+        let max_stale = Duration::from_secs(keys.database.max_stale.into());
+        let mut settings = Settings::strict(&keys.issuer, max_stale);
         settings.database_scopes = keys.resolution.database_scopes;
         settings.configured_clients_use_database_scopes =
             keys.resolution.configured_clients_use_database_scopes;
@@ -40,10 +40,7 @@ impl Config {
             .clone_from(&keys.tokens.default_claims);
         settings.access_token_ttl = keys.tokens.access_token_ttl;
         settings.min_access_token_ttl = keys.tokens.min_access_token_ttl;
-        settings.max_stale = Some(Duration::from_secs(keys.database.max_stale.into()));
         settings.cache_bytes = u64::from(keys.cache.max_megabytes) << 20;
-        settings.issuer.clone_from(&keys.issuer);
-        settings.max_token_bytes = Some(scopemint_tokens::MAX_TOKEN_CONTENT_BYTES);
         if let Some(ephemeral) = &keys.ephemeral_clients {
             settings.ephemeral.scopes.clone_from(&ephemeral.scopes);
             settings.ephemeral.database_scopes = ephemeral.database_scopes;
@@ -126,7 +123,6 @@ impl Config {
     }
 
     fn add_apis(&self, settings: &mut Settings, faults: &mut Faults<'_>) {
-        settings.checks_every_resource = true;
         settings.signing_algorithms.set(self.signing_algorithms());
         let trusted = self.keys.trusted_issuers.iter();
         let trusted = trusted.filter(|issuer| issuer.trusted_for.contains(&TrustedFor::Workloads));
@@ -185,7 +181,6 @@ impl Config {
         let Some(ephemeral) = &self.keys.ephemeral_clients else {
             return;
         };
-        let mut listed: Vec<&Definition> = Vec::new();
         for name in &ephemeral.scopes {
             let hint = match resolver.configured_scope(name) {
                 _ if is_management_scope(name) => {
@@ -194,30 +189,20 @@ impl Config {
                 None => {
                     "is not in [[scopes]]; for a database scope, set its allowed_in_ephemeral_client instead"
                 }
-                Some(scope) => {
-                    listed.push(scope);
-                    continue;
-                }
+                Some(_) => continue,
             };
             faults.add(
                 "ephemeral_clients.scopes",
                 format_args!("{} {hint}", quote(name)),
             );
         }
-        let none = StoredNames::default();
-        let implied = resolver.settings().scopes.iter();
-        listed
-            .extend(implied.filter(|scope| none.allows(resolver, &ephemeral.scopes, &scope.name)));
+        let configured = Excerpt::new(resolver, []);
+        let access = configured.access(Client::new("https://any.invalid/", ClientKind::Ephemeral));
         for value in &ephemeral.default_scopes {
-            let is_open = |scope: &&Definition| {
-                scope.covers(value) || (!scope.is_prefix && scope.name == *value)
-            };
             let may_be_stored =
                 ephemeral.database_scopes && resolver.configured_scope(value).is_none();
             let is_one_value = parse_scope(value).is_ok_and(|values| values == [value]);
-            if !(is_one_value
-                && (may_be_stored || value == OFFLINE_ACCESS || listed.iter().any(is_open)))
-            {
+            if !(is_one_value && (may_be_stored || access.permits(value))) {
                 let hint = format_args!("{} is no value of ephemeral_clients.scopes", quote(value));
                 faults.add("ephemeral_clients.default_scopes", hint);
             }

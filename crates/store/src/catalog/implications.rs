@@ -1,7 +1,5 @@
 //! Reads of what scopes imply.
 
-use std::collections::HashMap;
-
 use scopemint_resolver::Definition;
 use scopemint_resolver::validation::MAX_IMPLIED;
 
@@ -20,16 +18,13 @@ pub(crate) const IMPLIED: &str = r#"
                 FROM reach)
             SELECT name FROM reach LIMIT $2) reached))"#;
 
+const IMPLYING: &str = "SELECT * FROM scopes WHERE implies <> '{}'";
+
 impl Store {
     /// Every scope that implies another.
     #[doc(hidden)]
     pub async fn implying_scopes(&self) -> Result<Vec<Definition>, StoreError> {
-        all(
-            &self
-                .query(Sql::Read("SELECT * FROM scopes WHERE implies <> '{}'"), &[])
-                .await?,
-            definition,
-        )
+        all(&self.query(Sql::Read(IMPLYING), &[]).await?, definition)
     }
 
     /// Up to `limit` stored scopes that imply `name` directly.
@@ -61,12 +56,11 @@ impl Edit<'_> {
         )
     }
 
-    /// `implies` of every scope that has any.
-    pub async fn implications(&mut self) -> Result<HashMap<String, Vec<String>>, StoreError> {
-        let sql = "SELECT name, implies FROM scopes WHERE implies <> '{}'";
-        let rows = self.session.query(Sql::Read(sql), &[]).await?;
-        rows.iter()
-            .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
-            .collect()
+    /// Every scope that implies another.
+    pub async fn implying_scopes(&mut self) -> Result<Vec<Definition>, StoreError> {
+        all(
+            &self.session.query(Sql::Read(IMPLYING), &[]).await?,
+            definition,
+        )
     }
 }

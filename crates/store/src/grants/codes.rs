@@ -5,6 +5,7 @@ use serde_json::json;
 
 use super::families::NewRefreshToken;
 use super::grant::{Grant, grant};
+use super::held::{self, COLUMNS};
 use super::token_rows::ISSUE_FIRST_ROW;
 use crate::batching::Column;
 use crate::sql::{Parameter, Sql, bigint};
@@ -37,10 +38,13 @@ impl Store {
         grant: NewGrant<'_>,
         provider_token: Option<&str>,
     ) -> Result<bool, StoreError> {
-        let sql = "WITH ended AS (DELETE FROM flows WHERE hash = $1 RETURNING true)
-            INSERT INTO grants (client_id, subject, user_claims, held, resources, refreshable,
+        let held = held::values("$5");
+        let sql = format!(
+            "WITH ended AS (DELETE FROM flows WHERE hash = $1 RETURNING true)
+            INSERT INTO grants (client_id, subject, user_claims, {COLUMNS}, resources, refreshable,
                 code_hash, code_terms, expires_at, provider_token)
-            SELECT $2, $3, $4, $5, $6, $7, $8, $9, $10, $11 FROM ended RETURNING true";
+            SELECT $2, $3, $4, {held}, $6, $7, $8, $9, $10, $11 FROM ended RETURNING true"
+        );
         let claims = json!(grant.user).to_string();
         let parameters: [&dyn Parameter; 11] = [
             &flow,
@@ -55,7 +59,7 @@ impl Store {
             &bigint(grant.expires_at),
             &provider_token,
         ];
-        Ok(!self.query(Sql::Write(sql), &parameters).await?.is_empty())
+        Ok(!self.query(Sql::Write(&sql), &parameters).await?.is_empty())
     }
 
     pub async fn grant_by_code(&self, hash: &[u8]) -> Result<Option<Grant>, StoreError> {
@@ -74,10 +78,11 @@ impl Store {
         now: u64,
         refresh: Option<NewRefreshToken>,
     ) -> Result<bool, StoreError> {
+        let held = held::values("$3");
         let sql = format!(
             "WITH started AS (
-                UPDATE grants SET started_at = $2, last_used_at = $2, held = $3, expires_at = $4,
-                    provider_token = $7
+                UPDATE grants SET started_at = $2, last_used_at = $2, expires_at = $4,
+                    provider_token = $7, ({COLUMNS}) = ({held})
                 WHERE id = $1 AND started_at IS NULL RETURNING id
             ), issued AS ({ISSUE_FIRST_ROW}) SELECT FROM started"
         );

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_json::json;
 
 use super::grant::{Grant, grant};
+use super::held::{self, COLUMNS};
 use crate::batching::Column;
 use crate::sql::{Parameter, Sql, bigint, unsigned};
 use crate::{Store, StoreError};
@@ -48,12 +49,15 @@ impl Store {
         grant: &Grant,
         family: &Family,
     ) -> Result<bool, StoreError> {
-        let start = "WITH started AS (
-            UPDATE grants SET started_at = $2, last_used_at = $2, expires_at = $3, held = $8,
-                provider_token = $9
-            WHERE id = $1 AND started_at IS NULL RETURNING id)";
+        let held = held::values("$8");
+        let start = format!(
+            "WITH started AS (
+            UPDATE grants SET started_at = $2, last_used_at = $2, expires_at = $3,
+                provider_token = $9, ({COLUMNS}) = ({held})
+            WHERE id = $1 AND started_at IS NULL RETURNING id)"
+        );
         self.begin_family(
-            start,
+            &start,
             grant,
             family,
             [&json!(grant.held), &grant.provider_token.as_deref()],

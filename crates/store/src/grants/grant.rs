@@ -5,6 +5,7 @@ use serde_json::json;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
+use super::held::{self, COLUMNS};
 use crate::batching::Column;
 use crate::sql::{Sql, unsigned};
 use crate::{Store, StoreError};
@@ -73,9 +74,13 @@ impl Store {
 
     /// Stores `held`, unless another request has replaced what `grant` holds.
     pub async fn shorten_grant(&self, grant: &Grant, held: &HeldGrant) -> Result<(), StoreError> {
-        let sql = "UPDATE grants SET held = $3 WHERE id = $1 AND held = $2";
+        let (old, new) = (held::values("$2"), held::values("$3"));
+        let sql = format!(
+            "UPDATE grants SET ({COLUMNS}) = ({new})
+            WHERE id = $1 AND ({COLUMNS}) IS NOT DISTINCT FROM ({old})"
+        );
         self.query(
-            Sql::Write(sql),
+            Sql::Write(&sql),
             &[&grant.id, &json!(grant.held), &json!(held)],
         )
         .await
@@ -102,12 +107,12 @@ impl Store {
 
 pub(crate) fn grant(row: &Row) -> Result<Grant, StoreError> {
     let id = row.try_get("id")?;
-    let unreadable = |_| StoreError::Unreadable(format!("the grant {id}"));
+    let unreadable = || StoreError::Unreadable(format!("the grant {id}"));
     Ok(Grant {
         id,
         client_id: row.try_get("client_id")?,
-        user: serde_json::from_str(row.try_get("user_claims")?).map_err(unreadable)?,
-        held: serde_json::from_value(row.try_get("held")?).map_err(unreadable)?,
+        user: serde_json::from_str(row.try_get("user_claims")?).map_err(|_| unreadable())?,
+        held: held::read(row)?.ok_or_else(unreadable)?,
         resources: row.try_get("resources")?,
         refreshable: row.try_get("refreshable")?,
         code_terms: row

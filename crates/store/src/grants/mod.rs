@@ -3,6 +3,7 @@
 mod codes;
 mod families;
 mod grant;
+mod held;
 mod listing;
 mod older_nodes;
 mod rechecks;

@@ -5,7 +5,7 @@ mod recorder;
 mod seen;
 mod write;
 
-pub use self::read::{ClientUsage, Unused, UnusedKind};
+pub use self::read::{ClientUsage, LastUses, Unused, UnusedKind, UseOf};
 pub use self::recorder::{Recorder, RecorderStats};
 
 /// A use is recorded once in each such period, in seconds.

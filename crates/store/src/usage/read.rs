@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use tokio_postgres::Row;
 
-use super::PERIOD;
+use super::{EPHEMERAL, PERIOD};
 use crate::sql::{Sql, all, bigint, unsigned};
 use crate::{Store, StoreError};
 
@@ -157,24 +157,49 @@ impl Store {
         })
     }
 
-    /// By client id and then by scope: the last uses of these scopes. The empty name stands for the
-    /// client as a whole, and the empty id for all ephemeral clients.
+    /// The last uses of these scopes by each client and, `of_clients`, the last use of each client.
     pub async fn last_uses(
         &self,
         scopes: &[&str],
-    ) -> Result<HashMap<String, Vec<(String, u64)>>, StoreError> {
+        of_clients: bool,
+    ) -> Result<LastUses, StoreError> {
         let sql = "SELECT client_id, scope, last_used_at FROM scope_usage WHERE scope IN (SELECT unnest($1))
-            UNION ALL SELECT client_id, '', last_used_at FROM client_usage WHERE credential = '' AND '' = ANY ($1)";
-        let (mut found, mut session) = (HashMap::<_, Vec<_>>::new(), self.session().await?);
+            UNION ALL SELECT client_id, NULL, last_used_at FROM client_usage WHERE credential = '' AND $2";
+        let (mut found, mut session) = (LastUses::default(), self.session().await?);
         let keep = |row: Row| {
-            found
-                .entry(row.try_get(0)?)
-                .or_default()
-                .push((row.try_get(1)?, unsigned(row.try_get(2)?)));
+            let scope: Option<String> = row.try_get(1)?;
+            let uses = found.0.entry(row.try_get(0)?).or_default();
+            uses.push((
+                scope.map_or(UseOf::Client, UseOf::Scope),
+                unsigned(row.try_get(2)?),
+            ));
             Ok(())
         };
-        session.for_each(Sql::Read(sql), &[&scopes], keep).await?;
+        session
+            .for_each(Sql::Read(sql), &[&scopes, &of_clients], keep)
+            .await?;
         Ok(found)
+    }
+}
+
+/// When clients were last used, and last got some scopes.
+#[doc(hidden)]
+#[derive(Debug, Default)]
+pub struct LastUses(HashMap<String, Vec<(UseOf, u64)>>);
+
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum UseOf {
+    Client,
+    Scope(String),
+}
+
+impl LastUses {
+    /// `None` is all ephemeral clients.
+    pub fn of(&self, client_id: Option<&str>) -> &[(UseOf, u64)] {
+        self.0
+            .get(client_id.unwrap_or(EPHEMERAL))
+            .map_or(&[], Vec::as_slice)
     }
 }
 

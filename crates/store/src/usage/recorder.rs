@@ -89,15 +89,18 @@ impl Recorder {
     }
 
     /// The client has got a token by these verdicts.
-    pub fn note_token(&self, client: &KnownClient, verdicts: &[Verdict], now: u64) {
+    pub fn note_token<'a>(
+        &self,
+        client: &KnownClient,
+        verdicts: impl Iterator<Item = &'a Verdict> + Clone,
+        now: u64,
+    ) {
         let Some(seen) = self.seen.get() else { return };
         if client.is_public() {
             self.note_client(client, &Verifier::None, now);
         }
         // A refresh also depends on the held values that it does not name.
-        let used = verdicts
-            .iter()
-            .filter(|v| matches!(v.reason, Reason::Granted | Reason::NotAsked));
+        let used = verdicts.filter(|v| matches!(v.reason, Reason::Granted | Reason::NotAsked));
         let used = used.filter_map(|verdict| verdict.definition.as_ref());
         let digest = used
             .clone()

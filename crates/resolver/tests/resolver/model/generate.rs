@@ -8,7 +8,7 @@ use super::policy::{Named, Policy};
 use crate::*;
 
 /// The last is never declared.
-const AUDIENCES: [&str; 4] = ["api://x/", "api://y/", "api://z/", "api://u/"];
+pub(super) const AUDIENCES: [&str; 4] = ["api://x/", "api://y/", "api://z/", "api://u/"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Uses {
@@ -54,7 +54,16 @@ pub(super) struct Asking {
 /// client is allowed at that moment, each with a suffix in case it is a prefix.
 pub(super) type Picks = Vec<(Index, String)>;
 
-/// A request on an earlier grant.
+#[derive(Clone, Debug)]
+pub(super) struct Consent {
+    pub(super) is_shown: bool,
+    /// A bit for each value that the user tries to untick.
+    pub(super) unticks: u8,
+    /// Otherwise the grant is stored as the release before would.
+    pub(super) records_reach: bool,
+}
+
+/// A request on an earlier grant or token.
 #[derive(Clone, Debug)]
 pub(super) struct Reuse {
     pub(super) which: Index,
@@ -82,6 +91,7 @@ pub(super) enum Step {
     Delete(String),
     Release(String),
     Assign(usize, Lists),
+    DropFirstAudience(usize),
     ChangePolicy(u8),
     /// Edits nothing but `implies` of one of the stored scopes.
     Imply(Index, Vec<String>),
@@ -90,9 +100,12 @@ pub(super) enum Step {
     /// Stores what no client lists and no request names.
     Unrelated(Definition, Api),
     Ask(Who, Asking, Picks),
-    /// With whether the user is shown the consent page.
-    Authorize(Who, Asking, Picks, bool),
+    Authorize(Who, Asking, Picks, Consent),
     Reuse(Reuse),
+    /// Of an earlier token, by this client or else by one that may.
+    Exchange(Option<Who>, Reuse),
+    /// With the assertion's own `scope` and `resource`, if it has a scope.
+    Assert(Who, Asking, Picks, Option<(Asking, Picks)>),
 }
 
 impl Who {
@@ -212,6 +225,7 @@ pub(super) fn step(uses: Uses) -> impl Strategy<Value = Step> {
             6 => (any::<Index>(), implies()).prop_map(|(which, names)| Step::Imply(which, names)),
             3 => api().prop_map(Step::PutApi),
             1 => audience().prop_map(Step::DeleteApi),
+            2 => (0..2usize).prop_map(Step::DropFirstAudience),
         ]
         .boxed(),
     };
@@ -223,8 +237,11 @@ pub(super) fn step(uses: Uses) -> impl Strategy<Value = Step> {
         1 => any::<u8>().prop_map(Step::ChangePolicy),
         5 => links,
         12 => (who(), asking(uses), picks()).prop_map(|(w, a, p)| Step::Ask(w, a, p)),
-        14 => (who(), asking(uses), picks(), any::<bool>()).prop_map(|(w, a, p, c)| Step::Authorize(w, a, p, c)),
-        22 => reuse(uses).prop_map(Step::Reuse),
+        14 => (who(), asking(uses), picks(), consent()).prop_map(|(w, a, p, c)| Step::Authorize(w, a, p, c)),
+        26 => reuse(uses).prop_map(Step::Reuse),
+        14 => (prop::option::weighted(0.2, who()), reuse(uses)).prop_map(|(w, r)| Step::Exchange(w, r)),
+        6 => (who(), asking(uses), picks(), prop::option::weighted(0.8, (asking(uses), picks())))
+            .prop_map(|(w, a, p, held)| Step::Assert(w, a, p, held)),
     ]
 }
 
@@ -239,6 +256,17 @@ fn only_if<T: Default + std::fmt::Debug>(
             .filter(|_| uses == Uses::Everything)
             .unwrap_or_default()
     })
+}
+
+fn consent() -> impl Strategy<Value = Consent> {
+    let unticks = prop_oneof![2 => Just(0), 1 => 0..8u8];
+    (any::<bool>(), unticks, prop::bool::weighted(0.8)).prop_map(
+        |(is_shown, unticks, records_reach)| Consent {
+            is_shown,
+            unticks,
+            records_reach,
+        },
+    )
 }
 
 fn reuse(uses: Uses) -> impl Strategy<Value = Reuse> {
@@ -293,14 +321,20 @@ fn api() -> impl Strategy<Value = Api> {
         choice(&["at+jwt", "JWT"], "other"),
     );
     let life = prop::option::of(1..400u32);
-    (select(&AUDIENCES[..3]), format, life, any::<bool>()).prop_map(
-        |(audience, format, life, is_open)| {
+    (
+        select(&AUDIENCES[..3]),
+        format,
+        life,
+        any::<bool>(),
+        vec(who(), 0..3),
+    )
+        .prop_map(|(audience, format, life, is_open, clients)| {
             let mut api = Api::new(audience);
+            api.clients = clients.into_iter().map(Who::id).collect();
             (api.signing_algorithm, api.token_type) = format;
             (api.access_token_ttl, api.allowed_in_ephemeral_client) = (life, is_open);
             api
-        },
-    )
+        })
 }
 
 fn unrelated() -> impl Strategy<Value = Step> {

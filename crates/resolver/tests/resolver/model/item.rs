@@ -9,6 +9,18 @@ pub(super) const BAD_SUFFIX: &str = "suffix_not_allowed";
 pub(super) const OTHER_API: &str = "scope_of_other_api";
 pub(super) const OUTSIDE_GRANT: &str = "scope_outside_grant";
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Came {
+    Named,
+    /// Named, and left out with no error if the client may not have it.
+    Forgiven,
+    Default,
+    Inherited,
+    Expanded,
+    /// The request depends on it, and does not name it.
+    Unasked,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Item {
     pub(super) value: String,
@@ -17,23 +29,35 @@ pub(super) struct Item {
     pub(super) refusal: Option<&'static str>,
     pub(super) life: u32,
     pub(super) is_granted: bool,
-    /// The request depends on it, and does not name it.
-    pub(super) is_hidden: bool,
-    pub(super) is_expanded: bool,
+    pub(super) came: Came,
+    /// It is refused only because an ephemeral client's document leaves it out.
+    pub(super) is_undeclared: bool,
+    pub(super) is_redefined: bool,
+    pub(super) has_lost_holder: bool,
+    /// For a held value that is not for this token: the audiences that policy is asked about.
+    pub(super) checked_at: Option<Vec<String>>,
     /// The places of the items that it was expanded or narrowed from.
     pub(super) parents: Vec<usize>,
 }
 
 impl Item {
-    pub(super) fn new(value: &str, entry: Option<Entry>, refusal: Option<&'static str>) -> Self {
+    pub(super) fn new(
+        value: &str,
+        came: Came,
+        entry: Option<Entry>,
+        refusal: Option<&'static str>,
+    ) -> Self {
         Self {
             value: value.to_owned(),
             life: entry.as_ref().map_or(ENDLESS, life_of),
             entry,
             refusal,
             is_granted: refusal.is_none(),
-            is_hidden: false,
-            is_expanded: false,
+            came,
+            is_undeclared: false,
+            is_redefined: false,
+            has_lost_holder: false,
+            checked_at: None,
             parents: Vec::new(),
         }
     }
@@ -51,7 +75,7 @@ impl Item {
     }
 
     pub(super) fn is_issued(&self) -> bool {
-        self.is_granted && !self.is_hidden
+        self.is_granted && self.came != Came::Unasked
     }
 
     pub(super) fn gives_access(&self) -> bool {
@@ -97,16 +121,12 @@ pub(super) fn drop_orphans(items: &mut [Item]) {
 
 /// `offline_access` counts only where nothing else was wanted.
 pub(super) fn has_lost_all(items: &[Item]) -> bool {
-    !items.iter().any(Item::gives_access) && items.iter().any(|i| !i.is_hidden && !i.is_granted)
-}
-
-pub(super) fn check_remains(items: &[Item], age: Option<u32>) -> Result<(), &'static str> {
-    let is_lost = |item: &Item| item.value == OFFLINE_ACCESS && !item.is_granted;
-    match age.is_some() && items.iter().any(is_lost) {
-        _ if has_lost_all(items) => Err("all_scopes_lost"),
-        true => Err("offline_access_lost"),
-        false => Ok(()),
-    }
+    let was_wanted = |item: &&Item| match item.came {
+        Came::Unasked => false,
+        Came::Default => item.refusal.is_none(),
+        _ => true,
+    };
+    !items.iter().any(Item::gives_access) && items.iter().filter(was_wanted).any(|i| !i.is_granted)
 }
 
 pub(super) fn check_counts(items: &[Item]) -> Result<(), &'static str> {

@@ -4,9 +4,11 @@
 mod audience;
 mod catalog;
 mod generate;
+mod grant;
 mod item;
 mod naive;
 mod policy;
+mod rules_met;
 mod run;
 
 use std::collections::BTreeMap;
@@ -32,7 +34,17 @@ const BASIC_RULES: [&str; 11] = [
     "all_scopes_lost",
 ];
 
-const RULES_OF_APIS_AND_IMPLICATION: [&str; 33] = [
+const RULES_OF_APIS_AND_IMPLICATION: [&str; 43] = [
+    "FirstOfReach",
+    "asked_scopes_lost",
+    "resource_lost",
+    "held_scope_lost",
+    "scope_needed",
+    "subject_token_refused",
+    "exchanged for an implied value",
+    "exchanged for a default",
+    "asserted",
+    "implied by an assertion",
     "Resources",
     "GrantResources",
     "SharedByBoundValues",
@@ -88,7 +100,7 @@ fn compare(uses: Uses, cases: u32) -> BTreeMap<String, u32> {
         cases,
         rng_seed: RngSeed::Fixed(6749),
         failure_persistence: None,
-        max_shrink_iters: 2000,
+        max_shrink_iters: 200,
         ..Config::default()
     };
     let seen = Mutex::new(BTreeMap::new());

@@ -1,10 +1,9 @@
 //! The rules for a request as the manual words them.
 
-use std::collections::BTreeMap;
-
 use super::audience::{Aim, Ties};
 use super::catalog::{Entry, Model};
 use super::generate::{Asking, Who, matches_pattern};
+use super::grant::{NaiveGrant, NaiveToken};
 use super::item::*;
 use crate::*;
 
@@ -22,266 +21,310 @@ pub(super) struct Token {
     pub(super) format: TokenFormat,
 }
 
-#[derive(Debug)]
-pub(super) struct NaiveGrant {
-    /// Each value, with what it implied when the user agreed.
-    items: Vec<(Item, Vec<Entry>)>,
-    /// The shortest life that each implied scope has been given.
-    implied_lives: BTreeMap<String, u32>,
-    /// What its request named, or the defaults.
-    asked: Vec<String>,
-    ties: Ties,
-    consented: bool,
-    /// Of a grant with no scopes.
-    life: u32,
+#[derive(Clone, Copy)]
+pub(super) enum Kind<'a> {
+    Machine,
+    Consent,
+    /// A refresh, or with no age the redemption of a code.
+    Later(&'a NaiveGrant, Option<u32>),
+    Exchange(&'a NaiveToken),
+    /// With its values, and its resources.
+    Assertion(Option<&'a [String]>, &'a [String]),
 }
 
-impl NaiveGrant {
-    fn held(&self, value: &str) -> Option<&Item> {
-        self.items
-            .iter()
-            .map(|(item, _)| item)
-            .find(|item| item.value == value)
-    }
-
-    /// Whether the user was shown `entry`, as what it is now, under the held `value`.
-    fn showed(&self, value: &str, entry: &Entry) -> bool {
-        let held = self.items.iter().filter(|(item, _)| item.value == value);
-        let mut shown = held.flat_map(|(_, implied)| implied);
-        shown.any(|then| then.is(entry) && then.scope.is_prefix == entry.scope.is_prefix)
-    }
-
-    /// The values that a request with `values` in its `scope` is about.
-    fn named(&self, values: &[String]) -> Vec<String> {
-        let names_access = |values: &[String]| values.iter().any(|v| v != OFFLINE_ACCESS);
-        if !names_access(values) {
-            return self
-                .items
-                .iter()
-                .map(|(item, _)| item.value.clone())
-                .collect();
-        }
-        let is_in_vain =
-            |v: &String| self.held(v).is_none() && (v == OFFLINE_ACCESS || self.asked.contains(v));
-        let rest: Vec<_> = values.iter().filter(|v| !is_in_vain(v)).cloned().collect();
-        distinct(if names_access(&rest) { &rest } else { values })
-    }
-
-    /// Gives `item` the lifetimes that the grant has met.
-    fn limit(&self, item: &mut Item, age: Option<u32>) {
-        match (self.held(&item.value), &item.entry) {
-            (Some(held), Some(entry)) if held.entry.as_ref().unwrap().is(entry) => {
-                item.life = item.life.min(held.life);
-            }
-            (None, _) if !item.parents.is_empty() => {}
-            (None, _) => item.refuse(OUTSIDE_GRANT),
-            (Some(_), _) => item.refuse(NOT_ALLOWED),
-        }
-        if !item.parents.is_empty() {
-            item.life = item.life.min(self.implied_lives[item.name()]);
-        }
-        item.is_granted &= is_alive(item.life, age);
-    }
-
-    /// A lifetime never grows back.
-    fn remember(&mut self, items: &[Item]) {
-        for (held, _) in &mut self.items {
-            let found = items.iter().find(|item| item.value == held.value);
-            let found = found.filter(|item| item.refusal.is_none());
-            held.life = held.life.min(found.map_or(ENDLESS, |item| item.life));
-        }
-        for item in items.iter().filter(|item| !item.parents.is_empty()) {
-            let life = self.implied_lives.get_mut(item.name()).unwrap();
-            *life = item.life.min(*life);
-        }
-    }
+/// One request on its way through the rules.
+pub(super) struct Decided<'a> {
+    model: &'a Model,
+    who: Who,
+    kind: Kind<'a>,
+    resources: &'a [String],
+    pub(super) items: Vec<Item>,
+    aim: Aim,
+    /// What the global authorizer gave a token with no scopes.
+    pub(super) life: u32,
 }
 
 impl Model {
-    /// A `client_credentials` request, or with `consented` an authorization request.
-    pub(super) fn first_token(
-        &self,
+    pub(super) fn decide<'a>(
+        &'a self,
         who: Who,
-        Asking { values, resources }: &Asking,
-        consented: Option<bool>,
-    ) -> Result<(Token, NaiveGrant), &'static str> {
-        let has_user = consented.is_some();
-        let are_defaults = values.iter().all(|value| value == OFFLINE_ACCESS);
-        let mut asked = match are_defaults {
-            true => distinct(&[&self.lists(who).defaults[..], values].concat()),
-            false => distinct(values),
-        };
-        if are_defaults && who == Who::Ephemeral {
-            asked.retain(|value| value == OFFLINE_ACCESS || self.is_declared(value));
-        }
-        let mut items: Vec<_> = asked.iter().map(|v| self.item(who, v)).collect();
-        items.retain(|item| has_user || item.value != OFFLINE_ACCESS);
-        let aim = self.aim(who, resources, None, !has_user, &mut items)?;
-
-        let is_advertised = |value: &str| {
-            self.catalog()
-                .any(|e| e.scope.name == value && e.scope.expose_in_metadata)
-        };
-        let has_access = items.iter().any(Item::gives_access);
-        let is_forgiven = |item: &Item| {
-            let is_habit = has_user && who == Who::Ephemeral && is_advertised(&item.value);
-            let is_dropped = self.setup.drops && item.refusal == Some(NOT_ALLOWED);
-            are_defaults || (has_access && (is_habit || is_dropped))
-        };
-        let mut unforgiven = items.iter().filter(|item| !is_forgiven(item));
-        if let Some(label) = unforgiven.find_map(|item| item.refusal) {
-            return Err(label);
-        }
-        items.retain(|item| item.is_granted);
-        self.expand(who, None, None, &aim, &mut items);
-        if self.missing(who, &aim, &items).is_some() {
-            return Err("required_scope_missing");
-        }
-        check_counts(&items)?;
-
-        let decision = self.consult(&aim, &mut items, has_user);
-        drop_orphans(&mut items);
-        if self.missing(who, &aim, &items).is_some() {
-            return Err("required_scope_denied");
-        }
-        if has_lost_all(&items) || !passes(decision, has_user) {
-            return Err("all_scopes_denied");
-        }
-
-        let life = decision.time_to_live.unwrap_or(ENDLESS);
-        let mut grant = NaiveGrant {
+        kind: Kind<'a>,
+        asking: &'a Asking,
+    ) -> (Outcome, Decided<'a>) {
+        let mut request = Decided {
+            model: self,
+            who,
+            kind,
+            resources: &asking.resources,
             items: Vec::new(),
-            implied_lives: BTreeMap::new(),
-            asked,
-            ties: self.ties(who, resources, &aim, &items),
-            consented: consented == Some(true),
-            life,
+            aim: Aim::default(),
+            life: ENDLESS,
         };
-        let token = token(&items, aim, life, None);
-        items.retain(|item| item.is_granted);
-        for item in items.iter().filter(|item| !item.is_expanded) {
-            let implied: Vec<_> = self
-                .implied(who, item.name())
-                .into_iter()
-                .cloned()
-                .collect();
-            let lives = implied.iter().map(|e| (e.scope.name.clone(), life_of(e)));
-            grant.implied_lives.extend(lives);
-            grant.items.push((item.clone(), implied));
-        }
-        grant.remember(&items);
-        Ok((token, grant))
+        let outcome = request
+            .check(&asking.values)
+            .and_then(|()| request.consult());
+        (outcome, request)
     }
 
-    /// A refresh, or without `age` the redemption of a code.
-    pub(super) fn later_token(
-        &self,
-        who: Who,
-        grant: &mut NaiveGrant,
-        age: Option<u32>,
-        asking: &Asking,
-    ) -> Outcome {
-        let named = grant.named(&asking.values);
-        let mut items: Vec<_> = named.iter().map(|value| self.item(who, value)).collect();
-        if grant.held(OFFLINE_ACCESS).is_some() {
-            self.place_of(who, OFFLINE_ACCESS, &mut items);
+    /// Rules 3, 4 and 16. `needs_declaring` is whether an ephemeral client's document must name it.
+    fn item(&self, who: Who, value: &str, came: Came, needs_declaring: bool) -> Item {
+        if value == OFFLINE_ACCESS {
+            return Item::new(value, came, Some(Entry::declared(scope(value))), None);
         }
-        self.narrow(who, grant, &mut items);
-        items.iter_mut().for_each(|item| grant.limit(item, age));
-        drop_orphans(&mut items);
-        let outcome = self.decide_held(who, grant, age, &asking.resources, &mut items);
-        grant.remember(&items);
-        outcome
+        let entry = self
+            .definition(value)
+            .filter(|entry| self.allows(who, entry));
+        let Some(entry) = entry.filter(|e| !(e.scope.is_prefix && e.scope.name == value)) else {
+            return Item::new(value, came, None, Some(NOT_ALLOWED));
+        };
+        let is_undeclared = needs_declaring && who == Who::Ephemeral && !self.is_declared(value);
+        let refusal = match is_undeclared {
+            true => Some(NOT_ALLOWED),
+            false => has_bad_suffix(entry, value).then_some(BAD_SUFFIX),
+        };
+        Item {
+            is_undeclared,
+            ..Item::new(value, came, Some(entry.clone()), refusal)
+        }
+    }
+}
+
+impl<'a> Decided<'a> {
+    /// The grant that the user is offered.
+    pub(super) fn offer(&self, consented: bool, records_reach: bool) -> NaiveGrant {
+        let held = self
+            .items
+            .iter()
+            .filter(|item| item.is_granted && item.came != Came::Expanded);
+        let shown = held.flat_map(|item| {
+            let implied = self.model.implied(self.who, item.name()).into_iter();
+            implied.map(|entry| (item.name().to_owned(), entry.clone()))
+        });
+        let ties = self.model.ties(
+            self.who,
+            self.resources,
+            &self.aim,
+            &self.items,
+            records_reach,
+        );
+        NaiveGrant::new(&self.items, shown.collect(), ties, consented, self.life)
     }
 
-    fn decide_held(
-        &self,
-        who: Who,
-        grant: &mut NaiveGrant,
-        age: Option<u32>,
-        resources: &[String],
-        items: &mut Vec<Item>,
-    ) -> Outcome {
-        let aim = self.aim(who, resources, Some(&grant.ties), true, items)?;
-        self.expand(who, Some(grant), age, &aim, items);
-        drop_orphans(items);
-        let was_refused = |label| {
-            items
+    /// The values that the user cannot untick.
+    pub(super) fn locked(&self) -> Vec<&str> {
+        let meets = |item: &Item| {
+            let entry = item.entry.as_ref().filter(|_| item.is_issued());
+            entry.is_some_and(|e| e.scope.required && self.model.is_given(self.who, e))
+        };
+        let is_locked = |(place, item): &(usize, &Item)| {
+            meets(item)
+                || self
+                    .items
+                    .iter()
+                    .any(|added| meets(added) && added.parents.contains(place))
+        };
+        self.items
+            .iter()
+            .enumerate()
+            .filter(is_locked)
+            .map(|(_, item)| &*item.value)
+            .collect()
+    }
+
+    /// All but policy.
+    fn check(&mut self, values: &[String]) -> Result<(), &'static str> {
+        let Kind::Exchange(token) = self.kind else {
+            return self.check_values(self.asked(values));
+        };
+        if token.who != self.who && !self.model.is_client_of_api(self.who, token) {
+            return Err("subject_token_refused");
+        }
+        let first = self.check_values(self.asked(values));
+        let inherited: Vec<_> = self
+            .items
+            .iter()
+            .filter(|i| i.came == Came::Inherited)
+            .cloned()
+            .collect();
+        let Some(label) = first
+            .err()
+            .filter(|l| !inherited.is_empty() && is_about_scope_or_target(l))
+        else {
+            return first;
+        };
+        match self.check_values(self.defaults(&[])) {
+            Ok(()) if self.items.iter().any(Item::gives_access) => Ok(()),
+            Err(other) if self.items.iter().any(|item| item.is_granted) => Err(other),
+            _ if inherited
                 .iter()
-                .any(|i| !i.is_expanded && i.refusal == Some(label))
-        };
-        if was_refused(OUTSIDE_GRANT) {
-            return Err(OUTSIDE_GRANT);
-        }
-        if let Some(scope) = self.missing(who, &aim, items) {
-            let held = grant.items.iter().map(|(item, _)| &item.value);
-            let mut unnamed = held.filter(|v| items.iter().all(|i| i.is_hidden || i.value != **v));
-            return Err(match unnamed.any(|v| *v == scope.name || scope.covers(v)) {
-                true => "required_scope_missing",
-                false => "required_scope_lost",
-            });
-        }
-        if has_lost_all(items) && was_refused(OTHER_API) {
-            return Err(OTHER_API);
-        }
-        check_remains(items, age)?;
-        check_counts(items)?;
-
-        let decision = self.consult(&aim, items, grant.consented);
-        grant.life = grant.life.min(decision.time_to_live.unwrap_or(ENDLESS));
-        items
-            .iter_mut()
-            .for_each(|item| item.is_granted &= is_alive(item.life, age));
-        drop_orphans(items);
-        if self.missing(who, &aim, items).is_some() {
-            return Err("required_scope_lost");
-        }
-        check_remains(items, age)?;
-        match passes(decision, grant.consented) && is_alive(grant.life, age) {
-            true => Ok(token(items, aim, grant.life, age)),
-            false => Err("all_scopes_lost"),
-        }
-    }
-
-    /// A value that is not held may come from those that imply it now, and did at the consent.
-    fn narrow(&self, who: Who, grant: &NaiveGrant, items: &mut Vec<Item>) {
-        for (held, _) in &grant.items {
-            for place in 0..items.len() {
-                let item = &items[place];
-                let is_implied = |entry: &Entry| {
-                    let now = self.implied(who, held.name());
-                    grant.showed(&held.value, entry) && now.iter().any(|now| now.is(entry))
-                };
-                let is_lacking = item.is_granted && grant.held(&item.value).is_none();
-                if is_lacking && item.entry.as_ref().is_some_and(is_implied) {
-                    let parent = self.place_of(who, &held.value, items);
-                    items[place].parents.push(parent);
-                }
+                .all(|item| item.refusal == Some(NOT_ALLOWED)) =>
+            {
+                Err("scope_needed")
             }
+            _ => Err(label),
         }
     }
 
-    /// Where `value` stands. If the request does not name it, it is checked all the same.
-    fn place_of(&self, who: Who, value: &str, items: &mut Vec<Item>) -> usize {
-        let found = items.iter().position(|item| item.value == value);
-        found.unwrap_or_else(|| {
-            items.push(Item {
-                is_hidden: true,
-                ..self.item(who, value)
-            });
-            items.len() - 1
-        })
+    fn check_values(&mut self, asked: Vec<(String, Came)>) -> Result<(), &'static str> {
+        let (model, who) = (self.model, self.who);
+        let has_refresh = matches!(self.kind, Kind::Consent | Kind::Later(..));
+        let asked = asked
+            .iter()
+            .filter(|(value, _)| has_refresh || value != OFFLINE_ACCESS);
+        self.items = asked
+            .map(|(value, came)| model.item(who, value, *came, true))
+            .collect();
+        self.narrow();
+        let (ties, is_one_token) = (self.ties(), !matches!(self.kind, Kind::Consent));
+        self.aim = match model.aim(who, self.resources, &ties, is_one_token, &mut self.items) {
+            // A client with no audiences may lack the API only because it lacks the value.
+            Err(label @ "resource_not_allowed")
+                if model.lists(who).audiences.is_empty() && self.grant().is_none() =>
+            {
+                return self.refuse_values().and(Err(label));
+            }
+            aim => aim?,
+        };
+        self.expand();
+        self.refuse_values()?;
+        self.check_remains("required_scope_missing")?;
+        check_counts(&self.items)
     }
 
-    fn expand(
-        &self,
-        who: Who,
-        grant: Option<&NaiveGrant>,
-        age: Option<u32>,
-        aim: &Aim,
-        items: &mut Vec<Item>,
-    ) {
-        let asked = items.clone();
+    fn asked(&self, values: &[String]) -> Vec<(String, Came)> {
+        let all =
+            |values: Vec<String>, came| values.into_iter().map(|v| (v, came)).collect::<Vec<_>>();
+        if values.iter().all(|value| value == OFFLINE_ACCESS) {
+            return self
+                .held()
+                .map_or_else(|| self.defaults(values), |held| all(held, Came::Inherited));
+        }
+        if let Kind::Later(grant, _) = self.kind {
+            let mut asked = all(grant.named(values), Came::Named);
+            if grant.get(OFFLINE_ACCESS).is_some() && !values.iter().any(|v| v == OFFLINE_ACCESS) {
+                asked.push((OFFLINE_ACCESS.into(), Came::Unasked));
+            }
+            return asked;
+        }
+        let is_forgiven = |value: &String| match self.kind {
+            Kind::Assertion(Some(held), _) => !held.contains(value),
+            Kind::Consent if self.who == Who::Ephemeral => {
+                let mut scopes = self.model.catalog();
+                scopes.any(|e| e.scope.name == *value && e.scope.expose_in_metadata)
+            }
+            _ => false,
+        };
+        let came = |value: String| match is_forgiven(&value) {
+            true => (value, Came::Forgiven),
+            false => (value, Came::Named),
+        };
+        distinct(values).into_iter().map(came).collect()
+    }
+
+    fn defaults(&self, named: &[String]) -> Vec<(String, Came)> {
+        let values = distinct(&[&self.model.lists(self.who).defaults[..], named].concat());
+        values
+            .into_iter()
+            .map(|value| (value, Came::Default))
+            .collect()
+    }
+
+    /// Each value must be held, or come from a held one that is still granted.
+    fn narrow(&mut self) {
+        let Some(held) = self.held() else { return };
+        let is_held_as_asked =
+            |item: &Item| !matches!(self.kind, Kind::Exchange(_)) && held.contains(&item.value);
+        let granted = (0..self.items.len()).filter(|place| self.items[*place].is_granted);
+        let (same, others): (Vec<_>, Vec<_>) =
+            granted.partition(|place| is_held_as_asked(&self.items[*place]));
+        for place in same {
+            self.items[place] = self.limited(self.items[place].clone());
+        }
+        for place in others {
+            let mut item = self.items[place].clone();
+            let holders = held.iter().map(|value| self.holder(value));
+            let holders: Vec<_> = holders.filter(|holder| self.leads(holder, &item)).collect();
+            if holders.iter().any(|holder| holder.is_granted) {
+                item = self.limited(item);
+            } else if matches!(self.kind, Kind::Assertion(..))
+                || holders.is_empty() && self.grant().is_none()
+            {
+                item.refuse(OUTSIDE_GRANT);
+            } else {
+                (item.is_granted, item.has_lost_holder) = (false, true);
+            }
+            for holder in holders
+                .into_iter()
+                .filter(|_| !matches!(self.kind, Kind::Assertion(..)))
+            {
+                let is_it = |other: &Item| other.value == holder.value && other.came == holder.came;
+                let known = self.items.iter().position(is_it);
+                item.parents.push(known.unwrap_or(self.items.len()));
+                self.items.extend(known.is_none().then_some(holder));
+            }
+            self.items[place] = item;
+        }
+    }
+
+    /// A held value, as the client that it was issued to could have it now.
+    fn holder(&self, value: &str) -> Item {
+        let model = self.model;
+        match self.kind {
+            Kind::Exchange(token) => {
+                let mut item = self.limited(model.item(token.who, value, Came::Unasked, false));
+                item.checked_at = Some(token.audiences.clone());
+                if item.is_granted
+                    && model
+                        .home(token.who, &Ties::of_token(token), &item)
+                        .is_none()
+                {
+                    item.refuse(OTHER_API);
+                }
+                item
+            }
+            Kind::Assertion(..) => {
+                let entry = model.definition(value);
+                let is_bad = entry.is_some_and(|e| {
+                    has_bad_suffix(e, value) || (e.scope.is_prefix && e.scope.name == value)
+                });
+                Item::new(
+                    value,
+                    Came::Unasked,
+                    entry.cloned(),
+                    is_bad.then_some(BAD_SUFFIX),
+                )
+            }
+            _ => match self.items.iter().find(|item| item.value == value) {
+                Some(asked) => asked.clone(),
+                None => self.limited(model.item(self.who, value, Came::Unasked, true)),
+            },
+        }
+    }
+
+    /// Whether `item` is `holder`, or that implies it now and did when the user agreed.
+    fn leads(&self, holder: &Item, item: &Item) -> bool {
+        let (from, to) = (
+            self.model.definition(&holder.value),
+            item.entry.as_ref().unwrap(),
+        );
+        holder.value == item.value
+            || from.is_some_and(|from| {
+                let implied = self.model.implied(self.who, &from.scope.name);
+                implied.iter().any(|entry| entry.is(to))
+                    && self.agreement().is_none_or(|grant| grant.agreed(from, to))
+            })
+    }
+
+    fn limited(&self, mut item: Item) -> Item {
+        if let Some(grant) = self.agreement() {
+            grant.limit(&mut item);
+        }
+        item.is_granted &= self.is_alive(item.life);
+        item
+    }
+
+    fn expand(&mut self) {
+        let (model, asked) = (self.model, self.items.clone());
         let expands = |item: &Item| item.is_issued() && item.scope().is_some_and(|s| s.expand);
         for (parent, item) in asked.iter().enumerate().filter(|(_, item)| expands(item)) {
             // Every held value that this scope's values come from must have shown the addition.
@@ -289,111 +332,234 @@ impl Model {
                 .iter()
                 .filter(|other| expands(other) && other.name() == item.name());
             let sources = alike.flat_map(|other| match other.parents.is_empty() {
-                true => vec![other],
-                false => other.parents.iter().map(|place| &asked[*place]).collect(),
+                true => vec![&other.value],
+                false => other
+                    .parents
+                    .iter()
+                    .map(|place| &asked[*place].value)
+                    .collect(),
             });
-            let sources: Vec<_> = sources.collect();
-            for entry in self.implied(who, item.name()) {
-                let name = &entry.scope.name;
+            let sources: Vec<_> = sources
+                .filter_map(|value| model.definition(value))
+                .collect();
+            for entry in model.implied(self.who, item.name()) {
                 let was_shown =
-                    |grant: &NaiveGrant| sources.iter().all(|s| grant.showed(&s.value, entry));
-                if entry.scope.is_prefix || !grant.is_none_or(was_shown) {
+                    |grant: &NaiveGrant| sources.iter().all(|from| grant.agreed(from, entry));
+                if entry.scope.is_prefix || !self.agreement().is_none_or(was_shown) {
                     continue;
                 }
-                match items.iter_mut().find(|i| !i.is_hidden && i.value == *name) {
-                    Some(known) if known.is_expanded => known.parents.push(parent),
+                let refusal = (!model.allows(self.who, entry)).then_some(NOT_ALLOWED);
+                let mut added = self.limited(Item::new(
+                    &entry.scope.name,
+                    Came::Expanded,
+                    Some(entry.clone()),
+                    refusal,
+                ));
+                added.leave_out_unless_it_fits(&self.aim.audiences);
+                added.parents.push(parent);
+                let mut issued = self
+                    .items
+                    .iter_mut()
+                    .filter(|item| item.came != Came::Unasked);
+                match issued.find(|item| item.value == added.value) {
+                    Some(known) if known.came == Came::Expanded => known.parents.push(parent),
+                    Some(known) if known.is_undeclared => *known = added,
                     Some(_) => {}
-                    None => {
-                        let refusal = (!self.allows(who, entry)).then_some(NOT_ALLOWED);
-                        let mut added = Item::new(name, Some(entry.clone()), refusal);
-                        (added.is_expanded, added.parents) = (true, vec![parent]);
-                        grant.inspect(|grant| grant.limit(&mut added, age));
-                        added.leave_out_unless_it_fits(&aim.audiences);
-                        items.push(added);
-                    }
+                    None => self.items.push(added),
                 }
             }
         }
     }
 
-    /// Rule 7. Returns the decision about a token with no scopes.
-    fn consult(&self, aim: &Aim, items: &mut [Item], has_consent: bool) -> Decision {
-        let global = self.setup.has_global_authorizer.then_some("global");
-        let decide = |id: &str, value: &str| self.policy.decision(id, value, &aim.audiences);
-        if items.iter().all(|item| !item.is_granted) {
-            return global.map_or(Decision::ALLOW, |id| decide(id, ""));
+    /// The first value that it was wrong to ask for.
+    fn refuse_values(&self) -> Result<(), &'static str> {
+        let asked = self
+            .items
+            .iter()
+            .filter(|item| !matches!(item.came, Came::Expanded | Came::Unasked));
+        let mut lost = asked.filter(|item| !item.is_granted);
+        if let Some(grant) = self.grant() {
+            return lost
+                .all(|item| grant.could_have_had(&item.value))
+                .then_some(())
+                .ok_or(OUTSIDE_GRANT);
         }
-        for item in items {
+        let has_access = self.items.iter().any(Item::gives_access);
+        let fault = |item: &Item| {
+            let label = item
+                .refusal
+                .or(item.has_lost_holder.then_some("held_scope_lost"))?;
+            let is_dropped = self.model.setup.drops && ![BAD_SUFFIX, OTHER_API].contains(&label);
+            let is_forgiven = item.came == Came::Default
+                || has_access && (item.came != Came::Named || is_dropped);
+            (!is_forgiven).then_some(label)
+        };
+        lost.find_map(fault).map_or(Ok(()), Err)
+    }
+
+    /// `lacks_required` is the label where the request is on no grant.
+    fn check_remains(&self, lacks_required: &'static str) -> Result<(), &'static str> {
+        let has = |name: &str| {
+            self.items
+                .iter()
+                .any(|item| item.is_issued() && item.name() == name)
+        };
+        let mut required = self.model.catalog().filter(|e| {
+            e.scope.required
+                && self.model.is_given(self.who, e)
+                && fits(&e.scope, &self.aim.audiences)
+        });
+        if required.any(|entry| !has(&entry.scope.name)) {
+            return Err(self
+                .grant()
+                .map_or(lacks_required, |_| "required_scope_lost"));
+        }
+        let is_lost = |item: &Item| item.value == OFFLINE_ACCESS && !item.is_granted;
+        match self.kind {
+            _ if has_lost_all(&self.items) => Err(self.nothing_left()),
+            Kind::Later(_, Some(_)) if self.items.iter().any(is_lost) => Err("offline_access_lost"),
+            _ => Ok(()),
+        }
+    }
+
+    /// Rules 7 and 8.
+    fn consult(&mut self) -> Outcome {
+        let (model, global) = (
+            self.model,
+            self.model.setup.has_global_authorizer.then_some("global"),
+        );
+        let has_consent =
+            matches!(self.kind, Kind::Consent) || self.agreement().is_some_and(|g| g.consented);
+        let passes =
+            |decision: Decision| decision.allow && (has_consent || !decision.require_consent);
+        let is_empty = !self
+            .items
+            .iter()
+            .any(|item| item.is_granted && item.checked_at.is_none());
+        let of_token = global
+            .filter(|_| is_empty)
+            .map(|id| model.policy.decision(id, "", &self.aim.audiences));
+        self.life = of_token
+            .and_then(|decision| decision.time_to_live)
+            .unwrap_or(ENDLESS);
+        for place in 0..self.items.len() {
+            let mut item = self.items[place].clone();
             let own = item
                 .scope()
                 .and_then(|scope| scope.token_issuance_authorizer.clone());
             for id in global.into_iter().chain(own.as_deref()) {
-                let decision = decide(id, &item.value);
-                item.is_granted &= id != "gone" && passes(decision, has_consent);
+                let decision = model.policy.decision(
+                    id,
+                    &item.value,
+                    item.checked_at.as_ref().unwrap_or(&self.aim.audiences),
+                );
+                item.is_granted &= id != "gone" && passes(decision);
                 if item.is_granted {
                     item.life = item.life.min(decision.time_to_live.unwrap_or(ENDLESS));
+                    item.is_granted = self.is_alive(item.life);
                 }
             }
+            self.items[place] = item;
         }
-        Decision::ALLOW
-    }
-
-    /// Rules 3 and 4.
-    fn item(&self, who: Who, value: &str) -> Item {
-        if value == OFFLINE_ACCESS {
-            return Item::new(value, Some(Entry::declared(scope(value))), None);
+        drop_orphans(&mut self.items);
+        self.check_remains("required_scope_denied")?;
+        let life = self
+            .grant()
+            .map_or(ENDLESS, |grant| grant.life)
+            .min(self.life);
+        match of_token.is_none_or(passes) && self.is_alive(life) {
+            true => Ok(self.token(life)),
+            false => Err(self.nothing_left()),
         }
-        let entry = self
-            .definition(value)
-            .filter(|entry| self.allows(who, entry))
-            .filter(|Entry { scope, .. }| !(scope.is_prefix && scope.name == value))
-            .filter(|_| who != Who::Ephemeral || self.is_declared(value));
-        let Some(entry @ Entry { scope, .. }) = entry else {
-            return Item::new(value, None, Some(NOT_ALLOWED));
+    }
+
+    fn token(&self, life: u32) -> Token {
+        let issued = || self.items.iter().filter(|item| item.is_issued());
+        let values: Vec<_> = issued().map(|item| item.value.as_str()).collect();
+        let life = issued()
+            .map(|item| item.life_among(&self.items))
+            .fold(life, u32::min);
+        let left = match self.kind {
+            Kind::Later(_, age) => life - age.unwrap_or(0),
+            Kind::Exchange(token) => token.seconds_left.min(life - token.age),
+            _ => life,
         };
-        let pattern = scope.suffix_pattern.as_ref().filter(|_| scope.is_prefix);
-        let is_bad = pattern.is_some_and(|p| !matches_pattern(p, &value[scope.name.len()..]));
-        Item::new(value, Some(entry.clone()), is_bad.then_some(BAD_SUFFIX))
+        Token {
+            scope: values.join(" "),
+            expires_in: left.min(ACCESS_TOKEN_TTL).min(self.aim.life),
+            audiences: self.aim.audiences.clone(),
+            format: self.aim.format,
+        }
     }
 
-    /// Rule 5: the first required scope that `items` lack.
-    fn missing(&self, who: Who, aim: &Aim, items: &[Item]) -> Option<&Definition> {
-        let has = |name: &str| {
-            items
-                .iter()
-                .any(|item| item.is_issued() && item.name() == name)
-        };
-        let required = self.catalog().filter(|e| {
-            e.scope.required && self.is_given(who, e) && fits(&e.scope, &aim.audiences)
-        });
-        let missing = required.filter(|entry| !has(&entry.scope.name));
-        // An ephemeral client's configured scopes are checked before the stored ones.
-        let first =
-            missing.min_by_key(|e| (who == Who::Ephemeral && e.serial.is_some(), &e.scope.name));
-        first.map(|entry| &entry.scope)
+    fn is_alive(&self, life: u32) -> bool {
+        match self.kind {
+            Kind::Later(_, Some(age)) => life.saturating_sub(age) >= MIN_ACCESS_TOKEN_TTL,
+            Kind::Exchange(token) => life > token.age,
+            _ => true,
+        }
+    }
+
+    fn nothing_left(&self) -> &'static str {
+        self.grant()
+            .map_or("all_scopes_denied", |_| "all_scopes_lost")
+    }
+
+    fn ties(&self) -> Ties {
+        match self.kind {
+            Kind::Machine | Kind::Consent => Ties::default(),
+            Kind::Later(grant, _) => grant.ties.clone(),
+            Kind::Assertion(_, resources) => Ties::of_resources(resources),
+            Kind::Exchange(token) => self.model.ties_of_exchange(self.who, token),
+        }
+    }
+
+    fn held(&self) -> Option<Vec<String>> {
+        match self.kind {
+            Kind::Machine | Kind::Consent => None,
+            Kind::Later(grant, _) => {
+                Some(grant.held.iter().map(|item| item.value.clone()).collect())
+            }
+            Kind::Exchange(token) => Some(token.values.clone()),
+            Kind::Assertion(values, _) => values.map(<[_]>::to_vec),
+        }
+    }
+
+    /// The grant that is redeemed or refreshed.
+    fn grant(&self) -> Option<&'a NaiveGrant> {
+        match self.kind {
+            Kind::Later(grant, _) => Some(grant),
+            _ => None,
+        }
+    }
+
+    fn agreement(&self) -> Option<&'a NaiveGrant> {
+        match self.kind {
+            Kind::Exchange(token) => token.grant.as_ref(),
+            _ => self.grant(),
+        }
     }
 }
 
-fn passes(decision: Decision, has_consent: bool) -> bool {
-    decision.allow && (has_consent || !decision.require_consent)
+pub(super) fn is_about_scope_or_target(label: &str) -> bool {
+    let of_scope = [
+        NOT_ALLOWED,
+        BAD_SUFFIX,
+        OTHER_API,
+        OUTSIDE_GRANT,
+        "held_scope_lost",
+        "required_scope_missing",
+    ];
+    let others = [
+        "too_many_values",
+        "no_shared_audience",
+        "resource_not_allowed",
+        "mixed_token_formats",
+    ];
+    of_scope.contains(&label) || others.contains(&label)
 }
 
-fn is_alive(life: u32, age: Option<u32>) -> bool {
-    age.is_none_or(|age| life.saturating_sub(age) >= MIN_ACCESS_TOKEN_TTL)
-}
-
-fn token(items: &[Item], aim: Aim, life: u32, age: Option<u32>) -> Token {
-    let issued = || items.iter().filter(|item| item.is_issued());
-    let values: Vec<_> = issued().map(|item| item.value.as_str()).collect();
-    let life = issued()
-        .map(|item| item.life_among(items))
-        .fold(life, u32::min);
-    Token {
-        scope: values.join(" "),
-        expires_in: (life - age.unwrap_or(0))
-            .min(ACCESS_TOKEN_TTL)
-            .min(aim.life),
-        audiences: aim.audiences,
-        format: aim.format,
-    }
+fn has_bad_suffix(Entry { scope, .. }: &Entry, value: &str) -> bool {
+    let pattern = scope.suffix_pattern.as_ref().filter(|_| scope.is_prefix);
+    pattern.is_some_and(|pattern| !matches_pattern(pattern, &value[scope.name.len()..]))
 }

@@ -5,16 +5,28 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::catalog::Model;
-use super::generate::{Asking, Picks, Reuse, Setup, Step, Who};
-use super::naive::{NaiveGrant, Outcome, Token};
+use super::generate::{AUDIENCES, Asking, Consent, Picks, Reuse, Setup, Step, Who};
+use super::grant::{NaiveGrant, NaiveToken};
+use super::naive::{Kind, Outcome, Token};
 use super::policy::Policy;
 use crate::*;
+
+const NOW: u64 = 1_000_000;
+/// Those that are `invalid_grant`.
+const ENDS_OF_A_GRANT: [&str; 4] = [
+    "required_scope_lost",
+    "all_scopes_lost",
+    "offline_access_lost",
+    "resources_lost",
+];
 
 pub(super) struct Run {
     world: World,
     model: Model,
     ephemeral: Arc<KnownClient>,
     grants: Vec<Grant>,
+    /// Each with how it was got, and its grant.
+    tokens: Vec<(NaiveToken, GrantType, Option<HeldGrant>)>,
     /// How often each reason, refusal and rule came up.
     pub(super) seen: BTreeMap<String, u32>,
 }
@@ -38,6 +50,7 @@ impl Run {
             ephemeral: KnownClient::new(setup.client(Who::Ephemeral, &setup.ephemeral)),
             model: Model::new(setup.clone(), policy),
             grants: Vec::new(),
+            tokens: Vec::new(),
             seen: BTreeMap::new(),
         };
         for step in setup.first_steps {
@@ -85,51 +98,222 @@ impl Run {
                 world.add(model.setup.client(Who::Stored(place), &lists));
                 model.stored_clients[place] = lists;
             }
+            Step::DropFirstAudience(place) => {
+                let mut lists = model.stored_clients[place].clone();
+                let first = lists.audiences.first().cloned();
+                lists.audiences.retain(|name| Some(name) != first.as_ref());
+                return self.take(Step::Assign(place, lists));
+            }
             Step::ChangePolicy(seed) => model.policy.reseed(seed),
             Step::Ask(who, asking, picks) => {
                 let asking = picked(model, who, asking, &picks);
-                let expected = model
-                    .first_token(who, &asking, None)
-                    .map(|(token, _)| token);
-                let found = self.resolve(who, Stage::ClientCredentials, &asking, &[])?;
-                prop_assert_eq!(summary(&found), expected, "{:?} {:?}", who, asking);
+                self.request(who, Kind::Machine, Stage::ClientCredentials, &asking)?;
             }
-            Step::Authorize(who, asking, picks, consented) => {
+            Step::Assert(who, asking, picks, held) => {
                 let asking = picked(model, who, asking, &picks);
-                self.authorize(who, &asking, consented)?;
+                let held = held.map(|(held, picks)| picked(model, who, held, &picks));
+                let values = held
+                    .as_ref()
+                    .map(|held| super::item::distinct(&held.values));
+                let tied = held.as_ref().map_or(&[][..], |held| &held.resources);
+                let stage = Stage::JwtBearer(
+                    values
+                        .as_deref()
+                        .map_or(Asserted::Anything, Asserted::Values),
+                );
+                self.request(
+                    who,
+                    Kind::Assertion(values.as_deref(), tied),
+                    stage,
+                    &asking,
+                )?;
+            }
+            Step::Authorize(who, asking, picks, consent) => {
+                let asking = picked(model, who, asking, &picks);
+                self.authorize(who, &asking, &consent)?;
             }
             Step::Reuse(_) if self.grants.is_empty() => {}
             Step::Reuse(reuse) => self.reuse(reuse)?,
+            Step::Exchange(..) if self.tokens.is_empty() => {}
+            Step::Exchange(who, reuse) => self.exchange(who, reuse)?,
         }
         Ok(())
+    }
+
+    /// One that is on no grant of its own.
+    fn request(
+        &mut self,
+        who: Who,
+        kind: Kind<'_>,
+        stage: Stage<'_>,
+        asking: &Asking,
+    ) -> Result<(), TestCaseError> {
+        let (expected, _) = self.model.decide(who, kind, asking);
+        let (tied, grant, age) = match kind {
+            Kind::Assertion(_, tied) => (tied, None, 0),
+            Kind::Exchange(token) => (&[][..], token.grant.clone(), token.age),
+            _ => (&[][..], None, 0),
+        };
+        let found = self.resolve(who, stage, asking, tied)?;
+        prop_assert_eq!(
+            &summary(&found),
+            &expected,
+            "{:?} {:?} {:?} {:?}",
+            who,
+            stage,
+            asking,
+            found.verdicts
+        );
+        let held = match stage {
+            Stage::Exchange(token) => token.grant.clone(),
+            _ => None,
+        };
+        self.keep_token(who, expected, stage.grant_type(), grant.zip(held), age);
+        Ok(())
+    }
+
+    fn keep_token(
+        &mut self,
+        who: Who,
+        token: Outcome,
+        by: GrantType,
+        grant: Option<(NaiveGrant, HeldGrant)>,
+        age: u32,
+    ) {
+        let Ok(token) = token else { return };
+        let (grant, held) = grant.unzip();
+        let token = NaiveToken {
+            who,
+            values: token
+                .scope
+                .split_terminator(' ')
+                .map(str::to_owned)
+                .collect(),
+            audiences: token.audiences,
+            grant,
+            age,
+            seconds_left: token.expires_in,
+        };
+        self.tokens.push((token, by, held));
+    }
+
+    fn exchange(&mut self, who: Option<Who>, reuse: Reuse) -> Result<(), TestCaseError> {
+        let implies = |value: &String| {
+            self.model
+                .definition(value)
+                .is_some_and(|e| !e.scope.implies.is_empty())
+        };
+        // As for grants, or narrowing would be rare.
+        let mut tokens: Vec<_> = self.tokens.iter().collect();
+        if reuse.narrow.is_some()
+            && tokens
+                .iter()
+                .any(|(token, ..)| token.values.iter().any(implies))
+        {
+            tokens.retain(|(token, ..)| token.values.iter().any(implies));
+        }
+        let (mut token, by, held) = (*reuse.which.get(&tokens)).clone();
+        let wait = reuse.wait.min(token.seconds_left - 1);
+        (token.age, token.seconds_left) = (token.age + wait, token.seconds_left - wait);
+        let mut callers = [Who::Stored(0), Who::Stored(1), Who::Configured].into_iter();
+        let of_api = callers.find(|who| self.model.is_client_of_api(*who, &token));
+        let who = who.or(of_api).unwrap_or(token.who);
+
+        let definitions = token
+            .values
+            .iter()
+            .filter_map(|value| self.model.definition(value));
+        let implied = definitions.flat_map(|entry| self.model.implied(who, &entry.scope.name));
+        let implied: Vec<_> = implied.map(|entry| &entry.scope).collect();
+        let mut asking = reuse.asking(&token.values, &implied);
+        // Or random defaults would hardly ever be values that a token implies.
+        if let (Who::Stored(place), true) = (who, reuse.redeems) {
+            let mut lists = self.model.lists(who).clone();
+            lists.defaults = std::mem::take(&mut asking.values);
+            lists
+                .scopes
+                .retain(|name| reuse.keep == 0 || !token.values.contains(name));
+            lists.scopes.extend(lists.defaults.clone());
+            self.take(Step::Assign(place, lists))?;
+        }
+        let expiry = NOW + u64::from(token.seconds_left);
+        let mut subject = SubjectToken::new(
+            self.client(token.who),
+            by,
+            token.audiences.clone(),
+            NOW,
+            expiry,
+        );
+        (subject.values, subject.grant) = (token.values.clone(), held);
+        subject.started_at = NOW - u64::from(token.age);
+        self.request(
+            who,
+            Kind::Exchange(&token),
+            Stage::Exchange(&subject),
+            &asking,
+        )
     }
 
     fn authorize(
         &mut self,
         who: Who,
         asking: &Asking,
-        consented: bool,
+        consent: &Consent,
     ) -> Result<(), TestCaseError> {
-        let (expected, naive) = match self.model.first_token(who, asking, Some(consented)) {
-            Ok((token, naive)) => (Ok(token), Some(naive)),
-            Err(label) => (Err(label), None),
-        };
         let found = self.resolve(who, Stage::BeforeConsent, asking, &[])?;
-        prop_assert_eq!(summary(&found), expected, "{:?} {:?}", who, asking);
-        if let (Ok(granted), Some(naive)) = (&found.outcome, naive) {
-            let shown = found.verdicts.iter().flat_map(|verdict| {
-                let implied = verdict.links().implies.iter();
-                implied.map(|scope| (verdict.value.clone(), scope.clone()))
-            });
-            self.grants.push(Grant {
-                who,
-                held: HeldGrant::of(&found, consented),
-                resources: granted.target().resources().to_vec(),
-                shown: shown.collect(),
-                naive,
-                age: None,
-            });
+        let (expected, decided) = self.model.decide(who, Kind::Consent, asking);
+        prop_assert_eq!(
+            summary(&found),
+            expected,
+            "{:?} {:?} {:?}",
+            who,
+            asking,
+            found.verdicts
+        );
+        let Ok(granted) = &found.outcome else {
+            return Ok(());
+        };
+        let locked = found.verdicts.iter().filter(|verdict| verdict.is_required);
+        let locked: Vec<_> = locked.map(|verdict| verdict.value.as_str()).collect();
+        prop_assert_eq!(&locked, &decided.locked());
+        let mut naive = decided.offer(consent.is_shown, consent.records_reach);
+        if let Some(reach) = granted.reach().filter(|_| consent.records_reach) {
+            prop_assert_eq!(Some(&reach.audiences), naive.ties.only.as_ref());
         }
+
+        let mut held = HeldGrant::of(&found, consent.is_shown);
+        let offered = held
+            .scopes
+            .iter()
+            .enumerate()
+            .filter(|(n, _)| *n < 8 && consent.unticks >> n & 1 == 1);
+        let unticked = offered.map(|(_, held)| held.value.clone());
+        let unticked: Vec<_> = unticked
+            .filter(|value| !locked.contains(&&**value))
+            .collect();
+        if !held.agree(|value| unticked.iter().all(|other| other != value)) {
+            return Ok(());
+        }
+        unticked.iter().for_each(|value| naive.untick(value));
+        let mut stored = serde_json::json!(held);
+        stored
+            .as_object_mut()
+            .unwrap()
+            .retain(|key, _| consent.records_reach || key != "reach");
+        let shown = found.verdicts.iter().flat_map(|verdict| {
+            verdict
+                .implied()
+                .into_iter()
+                .map(|scope| (verdict.value.clone(), scope.clone()))
+        });
+        self.grants.push(Grant {
+            who,
+            held: serde_json::from_value(stored).unwrap(),
+            resources: granted.grant_resources().to_vec(),
+            shown: shown.collect(),
+            naive,
+            age: None,
+        });
         Ok(())
     }
 
@@ -143,39 +327,120 @@ impl Run {
         let mut grant = self.grants.remove(*reuse.which.get(&places));
         let is_code = grant.age.is_none() && reuse.redeems;
         let age = (!is_code).then(|| grant.age.unwrap_or(0) + reuse.wait);
-        let asking = Asking {
-            values: if is_code {
-                Vec::new()
-            } else {
-                grant.values(&reuse)
-            },
-            resources: reuse.resources,
-        };
+        let held: Vec<_> = grant
+            .held
+            .scopes
+            .iter()
+            .map(|held| held.value.clone())
+            .collect();
+        let implied: Vec<_> = grant.shown.iter().map(|(_, scope)| &**scope).collect();
+        let mut asking = reuse.asking(&held, &implied);
+        asking.values.retain(|_| !is_code);
         let stage = age.map_or(Stage::Code(&grant.held), |age| Stage::Refresh {
             grant: &grant.held,
             age: age.into(),
         });
-        let expected = self
-            .model
-            .later_token(grant.who, &mut grant.naive, age, &asking);
-        let found = self.resolve(grant.who, stage, &asking, &grant.resources)?;
-        grant.check_not_widened(&found)?;
-        prop_assert_eq!(
-            summary(&found),
-            expected,
-            "{:?} at {:?}: {:?} {:?}",
-            grant.held,
-            age,
-            asking,
-            found.verdicts
+        let (by, found) = (
+            stage.grant_type(),
+            self.resolve(grant.who, stage, &asking, &grant.resources)?,
         );
+        grant.check_not_widened(&found)?;
+        let (expected, decided) =
+            self.model
+                .decide(grant.who, Kind::Later(&grant.naive, age), &asking);
+        let (items, life) = (decided.items, decided.life);
+        let context = format!(
+            "{:?} at {age:?}: {asking:?} {:?}",
+            grant.held, found.verdicts
+        );
+        let is_spared = found
+            .outcome
+            .as_ref()
+            .is_err_and(|d| matches!(d.code(), "invalid_scope" | "invalid_target"));
+        let is_end = expected
+            .as_ref()
+            .is_err_and(|label| ENDS_OF_A_GRANT.contains(label));
+        match is_end.then(|| self.is_of_use(&grant, age)) {
+            Some(Some(true)) => prop_assert!(is_spared, "{:?} {}", found.outcome, context),
+            Some(None) if is_spared => {}
+            _ => prop_assert_eq!(&summary(&found), &expected, "{}", context),
+        }
 
+        grant.naive.remember(&items);
+        grant.naive.life = grant.naive.life.min(life);
         grant.held.update(&found);
         // Through its stored form, as between two requests.
         grant.held = serde_json::from_value(serde_json::json!(grant.held)).unwrap();
         grant.age = age.or(Some(0));
+        let now = Some((grant.naive.clone(), grant.held.clone()));
+        self.keep_token(grant.who, expected, by, now, age.unwrap_or(0));
         self.grants.push(grant);
         Ok(())
+    }
+
+    /// Whether any request on the grant works, found by trying each resource with all of its values,
+    /// and with each one and the required ones. `None` where one fails for a cause outside the grant.
+    fn is_of_use(&self, grant: &Grant, age: Option<u32>) -> Option<bool> {
+        let naive = &grant.naive;
+        let implied = naive
+            .shown
+            .iter()
+            .map(|(_, entry)| &entry.scope)
+            .filter(|scope| !scope.is_prefix);
+        let all: Vec<_> = naive
+            .held
+            .iter()
+            .map(|item| &item.value)
+            .chain(implied.map(|s| &s.name))
+            .cloned()
+            .collect();
+        let is_required = |value: &&String| {
+            self.model
+                .definition(value)
+                .is_some_and(|e| e.scope.required)
+        };
+        let each = all.iter().map(|value| {
+            all.iter()
+                .filter(is_required)
+                .chain([value])
+                .cloned()
+                .collect()
+        });
+        let scopes = each
+            .chain([all.clone()])
+            .filter(|_| age.is_some())
+            .chain([Vec::new()]);
+        let is_known = |name: &String| {
+            self.model.api(name).is_some() || self.model.lists(grant.who).audiences.contains(name)
+        };
+        // Any other is refused, or it is the embedder's job to check it.
+        let mut is_unsure = !self.model.setup.checks_every_resource
+            && !naive.ties.only.iter().flatten().all(is_known);
+        for values in scopes {
+            let named = AUDIENCES.map(str::to_owned).into_iter().filter(is_known);
+            for resources in named.map(|name| vec![name]).chain([Vec::new()]) {
+                let asking = Asking {
+                    values: values.clone(),
+                    resources,
+                };
+                match self
+                    .model
+                    .decide(grant.who, Kind::Later(naive, age), &asking)
+                    .0
+                {
+                    Ok(_) => return Some(true),
+                    Err(label) => is_unsure |= ["api_unusable", "too_many_values"].contains(&label),
+                }
+            }
+        }
+        (!is_unsure).then_some(false)
+    }
+
+    fn client(&self, who: Who) -> Arc<KnownClient> {
+        match who {
+            Who::Ephemeral => self.ephemeral.clone(),
+            _ => self.world.client(&who.id()),
+        }
     }
 
     fn resolve(
@@ -185,12 +450,8 @@ impl Run {
         asking: &Asking,
         tied: &[String],
     ) -> Result<Resolution, TestCaseError> {
-        let client = match who {
-            Who::Ephemeral => self.ephemeral.clone(),
-            _ => self.world.client(&who.id()),
-        };
-        let scope = asking.values.join(" ");
-        let request = Request::new(&client, stage, 1000).scope(Some(&scope));
+        let (client, scope) = (self.client(who), asking.values.join(" "));
+        let request = Request::new(&client, stage, NOW).scope(Some(&scope));
         let request = request.resources(&asking.resources).grant_resources(tied);
         let found = self
             .world
@@ -198,7 +459,7 @@ impl Run {
             .resolve(&request)
             .now_or_never()
             .unwrap();
-        for rule in self.rules_met(who, &request, &found) {
+        for rule in self.model.rules_met(who, &request, &found) {
             *self.seen.entry(rule).or_default() += 1;
         }
         // A bound value never appears outside its APIs.
@@ -214,86 +475,29 @@ impl Run {
         }
         Ok(found)
     }
+}
 
-    fn rules_met(&self, who: Who, request: &Request<'_>, found: &Resolution) -> Vec<String> {
-        let mut met: Vec<_> = found
-            .verdicts
+impl Reuse {
+    fn asking(&self, held: &[String], implied: &[&Definition]) -> Asking {
+        let kept = held
             .iter()
-            .map(|v| format!("{:?}", v.reason))
-            .collect();
-        let granted = match &found.outcome {
-            Ok(granted) => granted,
-            Err(denial) => return [met, vec![denial.label().into()]].concat(),
-        };
-        let (model, target) = (&self.model, granted.target());
-        met.push(format!("{:?}", target.choice));
-        let mut note = |rule: &str, is_met: bool| met.extend(is_met.then(|| rule.to_owned()));
-        let is_code = matches!(request.stage, Stage::Code(_));
-        let is_refresh = matches!(request.stage, Stage::Refresh { .. });
-        let mut apis = target.audiences.iter().filter_map(|name| model.api(name));
-        note(
-            "an API's lifetime",
-            apis.any(|api| api.access_token_ttl == Some(granted.expires_in())),
-        );
-        note("an API's format", target.format != TokenFormat::default());
-        let required = model
-            .catalog()
-            .filter(|e| e.scope.required && model.is_given(who, e));
-        for entry in required {
-            let is_in = found
-                .verdicts
-                .iter()
-                .any(|v| v.is_granted() && v.name() == entry.scope.name);
-            note("required elsewhere", !is_in);
+            .take(8)
+            .enumerate()
+            .filter(|(place, _)| self.keep >> place & 1 == 1);
+        let mut values: Vec<_> = kept.map(|(_, value)| value.clone()).collect();
+        if let Some((which, suffix)) = self.narrow.as_ref().filter(|_| !implied.is_empty()) {
+            let scope = which.get(implied);
+            values.push(scope.name.clone() + if scope.is_prefix { suffix } else { "" });
         }
-        for verdict in &found.verdicts {
-            let is_misfit = verdict.reason == Reason::OtherAudience && !verdict.links().is_expanded;
-            note(
-                "left out of one token",
-                is_misfit && (is_code || is_refresh),
-            );
-            note(
-                "a default left out",
-                is_misfit && !is_code && !is_refresh && request.scope == Some(""),
-            );
-            let Some(entry) = model
-                .definition(&verdict.value)
-                .filter(|_| verdict.is_granted())
-            else {
-                continue;
-            };
-            let (links, kind) = (verdict.links(), request.client.kind.as_str());
-            note(&format!("implied for {kind}"), !model.is_given(who, entry));
-            note("bound", !entry.scope.audiences.is_empty());
-            note("in a cycle", model.is_in_cycle(&entry.scope));
-            note(
-                "a matching suffix",
-                entry.scope.is_prefix && entry.scope.suffix_pattern.is_some(),
-            );
-            note("expanded", links.is_expanded);
-            note("expanded at a code", links.is_expanded && is_code);
-            note("expanded at a refresh", links.is_expanded && is_refresh);
-            let is_narrowed = !links.is_expanded && !links.parents.is_empty();
-            note("narrowed", is_narrowed);
-            note("narrowed to a prefix", is_narrowed && entry.scope.is_prefix);
+        values.extend(self.other.clone());
+        Asking {
+            values,
+            resources: self.resources.clone(),
         }
-        met
     }
 }
 
 impl Grant {
-    fn values(&self, reuse: &Reuse) -> Vec<String> {
-        let held = self.held.scopes.iter().enumerate();
-        let kept = held.filter(|(place, _)| reuse.keep >> place & 1 == 1);
-        let mut values: Vec<_> = kept.map(|(_, held)| held.value.clone()).collect();
-        if let Some((which, suffix)) = reuse.narrow.as_ref().filter(|_| !self.shown.is_empty()) {
-            let (_, scope) = which.get(&self.shown);
-            values.push(scope.name.clone() + if scope.is_prefix { suffix } else { "" });
-        }
-        values.extend(reuse.other.clone());
-        values
-    }
-
     /// Whatever has been edited since, each value is held, or the user saw it under a held value
     /// that is still granted.
     fn check_not_widened(&self, found: &Resolution) -> Result<(), TestCaseError> {
@@ -340,6 +544,6 @@ fn summary(resolution: &Resolution) -> Outcome {
         scope: granted.scope().unwrap_or("").to_owned(),
         expires_in: granted.expires_in(),
         audiences: granted.audiences().to_vec(),
-        format: granted.target().format,
+        format: granted.format(),
     })
 }

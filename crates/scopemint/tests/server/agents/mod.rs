@@ -3,7 +3,9 @@
 mod dpop;
 mod exchange;
 mod exchange_chains;
+mod explained_flows;
 mod jwt_grant;
+mod reach;
 mod workloads;
 
 use scopemint_tokens::{SigningAlgorithm, SigningKey, random};

@@ -10,19 +10,27 @@ pub const MAX_VALUE_BYTES: usize = 1024;
 /// Below this many values a scan finds repeats faster than a hash set.
 const SCAN_LIMIT: usize = 16;
 
+/// Why a `scope` parameter cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum MalformedScope {
+    /// It holds this character.
     #[error("scope holds the character U+{:04X}, which RFC 6749 section 3.3 does not allow", u32::from(*.0))]
     Character(char),
+    /// It has more than [`MAX_VALUES`] values.
     #[error("scope has more than {MAX_VALUES} values")]
     TooManyValues,
+    /// A value has more than [`MAX_VALUE_BYTES`] bytes.
     #[error("a scope value is longer than {MAX_VALUE_BYTES} bytes")]
     ValueTooLong,
 }
 
 /// Splits on spaces, skips empty items, drops repeats and keeps the first order.
 pub fn parse_scope(scope: &str) -> Result<Vec<&str>, MalformedScope> {
+    parse_values(scope, MAX_VALUES)
+}
+
+pub(super) fn parse_values(scope: &str, limit: usize) -> Result<Vec<&str>, MalformedScope> {
     // With no early exit this is vectorised, and only a bad request looks for the culprit.
     let is_legal = scope
         .bytes()
@@ -42,7 +50,7 @@ pub fn parse_scope(scope: &str) -> Result<Vec<&str>, MalformedScope> {
         if repeated {
             continue;
         }
-        if values.len() == MAX_VALUES {
+        if values.len() == limit {
             return Err(MalformedScope::TooManyValues);
         }
         values.push(value);
