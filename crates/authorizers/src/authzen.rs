@@ -23,11 +23,11 @@ struct Reply {
 #[derive(Deserialize)]
 struct Evaluation {
     decision: bool,
-    context: Option<Terms>,
+    context: Option<Obligations>,
 }
 
 #[derive(Default, Deserialize)]
-struct Terms {
+struct Obligations {
     time_to_live: Option<u32>,
     require_consent: Option<bool>,
 }

@@ -45,7 +45,7 @@ pub fn build_claim(config: &ClaimConfig) -> Result<Arc<dyn Claim>, Invalid> {
         (Some(value), None) => Ok(Arc::new(Constant(value.clone()))),
         (None, Some(source)) => match Expression::compile(source, false) {
             Ok(expression) => Ok(Arc::new(expression)),
-            Err(cause) => Err(Invalid::new("expression", cause)),
+            Err(cause) => Err(Invalid::new("expression", cause.to_string())),
         },
         _ => Err(Invalid::new("value", "set either value or expression")),
     }

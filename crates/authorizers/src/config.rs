@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use scopemint_resolver::validation::Invalid;
+use scopemint_resolver::written;
 use serde::Deserialize;
 
 use crate::expression::Expression;
@@ -14,12 +15,14 @@ use crate::expression::Expression;
 pub struct AuthorizerConfig {
     pub id: String,
     pub kind: Kind,
+    #[serde(default, deserialize_with = "written::seconds")]
     pub time_to_live: Option<u32>,
     #[serde(default)]
     pub require_consent: bool,
     #[serde(default)]
     pub on_error: OnError,
     pub allow: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "written::seconds")]
     pub max_age: Option<u32>,
     pub allow_if: Option<String>,
     pub all: Option<Vec<String>>,

@@ -15,4 +15,4 @@ mod webhook;
 pub use build::build_authorizers;
 pub use claim::{ClaimConfig, build_claim};
 pub use config::{AuthorizerConfig, Kind, OnError};
-pub use expression::UserRule;
+pub use expression::{CompileError, UserRule};

@@ -30,7 +30,9 @@ impl Local {
             },
             _ => {
                 let expression = Expression::compile(needed("allow_if", &config.allow_if)?, true);
-                Self::Expression(expression.map_err(|cause| Invalid::new("allow_if", cause))?)
+                Self::Expression(
+                    expression.map_err(|cause| Invalid::new("allow_if", cause.to_string()))?,
+                )
             }
         })
     }

@@ -37,9 +37,7 @@ impl Service {
         let mut headers = HeaderMap::new();
         headers.insert(ACCEPT, HeaderValue::from_static("application/json"));
         if let Some(file) = &config.bearer_token_file {
-            let bearer = bearer(&base.join(file));
-            let bearer = bearer.map_err(|cause| Invalid::new("bearer_token_file", cause))?;
-            headers.insert(AUTHORIZATION, bearer);
+            headers.insert(AUTHORIZATION, bearer(&base.join(file))?);
         }
         let ca_file = config.ca_file.as_ref().map(|file| base.join(file));
         let trust = ca_file.as_deref().map_or(Trust::System, Trust::Only);
@@ -61,23 +59,29 @@ impl Service {
     /// The time limit covers the wait for a free place too.
     pub(crate) async fn call<T: DeserializeOwned>(&self, body: &Value) -> Result<T, PolicyError> {
         let answer = tokio::time::timeout(self.timeout, self.exchange(body)).await;
-        let late = |_| format!("no answer within {} ms", self.timeout.as_millis());
-        let answer = answer.map_err(late).and_then(|answer| answer);
-        serde_json::from_slice(&answer.map_err(PolicyError)?)
+        let late = |_| PolicyError(format!("no answer within {} ms", self.timeout.as_millis()));
+        serde_json::from_slice(&answer.map_err(late)??)
             .map_err(|error| PolicyError(format!("the answer is not the expected JSON: {error}")))
     }
 
-    async fn exchange(&self, body: &Value) -> Result<Vec<u8>, String> {
-        let _place = self.in_flight.acquire().await.map_err(|e| e.to_string())?;
+    async fn exchange(&self, body: &Value) -> Result<Vec<u8>, PolicyError> {
+        let _place = self
+            .in_flight
+            .acquire()
+            .await
+            .map_err(|e| PolicyError(e.to_string()))?;
         let sent = self.client.post(self.url.clone()).json(body).send().await;
-        let response = sent.map_err(|error| describe(&error))?;
+        let response = sent.map_err(|error| PolicyError(describe(&error)))?;
         if response.status() != StatusCode::OK {
-            return Err(format!("it answered with status {}", response.status()));
+            return Err(PolicyError(format!(
+                "it answered with status {}",
+                response.status()
+            )));
         }
         let limit = self.max_answer_bytes;
         read_body(response, limit)
             .await
-            .map_err(|error| error.describe(limit))
+            .map_err(|error| PolicyError(error.describe(limit)))
     }
 }
 
@@ -96,13 +100,17 @@ fn bounded(
     }
 }
 
-fn bearer(file: &Path) -> Result<HeaderValue, String> {
-    let name = file.display();
-    let text = std::fs::read_to_string(file).map_err(|e| format!("cannot read {name}: {e}"))?;
+fn bearer(file: &Path) -> Result<HeaderValue, Invalid> {
+    let (name, fault) = (file.display(), |cause| {
+        Invalid::new("bearer_token_file", cause)
+    });
+    let text =
+        std::fs::read_to_string(file).map_err(|e| fault(format!("cannot read {name}: {e}")))?;
     let token = text.trim_start_matches('\u{feff}').trim();
     let header = HeaderValue::from_str(&format!("Bearer {token}")).ok();
     let header = header.filter(|_| !token.is_empty());
-    let mut header = header.ok_or_else(|| format!("{name} must hold one line: the token"))?;
+    let mut header =
+        header.ok_or_else(|| fault(format!("{name} must hold one line: the token")))?;
     header.set_sensitive(true);
     Ok(header)
 }

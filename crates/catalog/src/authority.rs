@@ -263,7 +263,7 @@ fn added<'a>(old: &'a [String], new: &'a [String]) -> impl Iterator<Item = &'a S
 }
 
 macro_rules! changed_fields {
-    ($name:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+    ($name:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*) => {
         fn $name(old: &$model, new: &$model) -> impl Iterator<Item = &'static str> {
             [$((old.$field != new.$field).then_some(stringify!($field))),*].into_iter().flatten()
         }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use scopemint_resolver::validation::{Invalid, quote};
+use scopemint_resolver::written;
 use scopemint_resolver::{Client, GrantType};
 use serde::Deserialize;
 use url::Host;
@@ -13,11 +14,16 @@ use crate::CachePolicy;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct EphemeralConfig {
+    #[serde(deserialize_with = "written::words")]
     pub grant_types: Vec<GrantType>,
+    #[serde(deserialize_with = "written::words")]
     pub scopes: Vec<String>,
     pub database_scopes: bool,
+    #[serde(deserialize_with = "written::words")]
     pub default_scopes: Vec<String>,
+    #[serde(deserialize_with = "written::words")]
     pub audiences: Vec<String>,
+    #[serde(deserialize_with = "written::seconds")]
     pub access_token_ttl: Option<u32>,
     /// `example.com`, `*.example.com` (its subdomains only), or `*`.
     pub allowed_hosts: Vec<String>,
@@ -25,10 +31,14 @@ pub struct EphemeralConfig {
     pub allow_loopback: bool,
     pub ca_file: Option<PathBuf>,
     pub timeout_ms: u32,
+    #[serde(deserialize_with = "written::seconds")]
     pub min_cache_ttl: u32,
+    #[serde(deserialize_with = "written::seconds")]
     pub max_cache_ttl: u32,
+    #[serde(deserialize_with = "written::seconds")]
     pub max_stale: u32,
     /// In place of `tokens.refresh_grace`.
+    #[serde(deserialize_with = "written::seconds")]
     pub refresh_grace: Option<u32>,
 }
 

@@ -14,9 +14,10 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
+use self::RegistrationError::{Metadata, RedirectUri};
 use crate::EphemeralConfig;
 use crate::config::{HostPatterns, pattern_faults};
-use crate::document::Document;
+use crate::document::{BadMetadata, Document};
 
 const MAX_REDIRECT_URIS: usize = 32;
 const SECRET_METHODS: [&str; 2] = ["client_secret_basic", "client_secret_post"];
@@ -62,6 +63,12 @@ pub enum RegistrationError {
     Metadata(String),
     #[error(transparent)]
     Unavailable(#[from] Unavailable),
+}
+
+impl From<BadMetadata> for RegistrationError {
+    fn from(cause: BadMetadata) -> Self {
+        Metadata(cause.to_string())
+    }
 }
 
 #[doc(hidden)]
@@ -164,29 +171,23 @@ impl Registrations {
         metadata: &'a Value,
         hash: Option<SecretHash>,
     ) -> Result<(Client, &'a str), RegistrationError> {
-        use RegistrationError::{Metadata, RedirectUri};
         let members = metadata
             .as_object()
             .ok_or_else(|| Metadata("send a JSON object".into()))?;
         let document = Document(members);
         let mut client = Client::new(id, ClientKind::Ephemeral);
-        client.name = document
-            .name()
-            .map_err(Metadata)?
-            .unwrap_or(NAMELESS.into());
-        let uris = document.list("redirect_uris").map_err(RedirectUri)?;
-        client.redirect_uris = self
-            .usable(&uris.unwrap_or_default())
-            .map_err(RedirectUri)?;
+        client.name = document.name()?.unwrap_or(NAMELESS.into());
+        let uris = document
+            .list("redirect_uris")
+            .map_err(|cause| RedirectUri(cause.to_string()))?;
+        client.redirect_uris = self.usable(&uris.unwrap_or_default())?;
 
-        let method = document
-            .text("token_endpoint_auth_method")
-            .map_err(Metadata)?;
+        let method = document.text("token_endpoint_auth_method")?;
         let method = method.unwrap_or(SECRET_METHODS[0]);
-        let keys = document.keys(&self.denied).map_err(Metadata)?;
+        let keys = document.keys(&self.denied)?;
         client.credentials.primary = match (method, hash) {
             ("none", _) => Verifier::None,
-            ("private_key_jwt", _) => keys.map_err(Metadata)?,
+            ("private_key_jwt", _) => keys?,
             (_, Some(hash)) if SECRET_METHODS.contains(&method) => Verifier::SecretHash(hash),
             _ => {
                 return Err(Metadata(format!(
@@ -202,23 +203,25 @@ impl Registrations {
                     "a client that registers itself can use only the code flow, and {cause}"
                 ))
             })?;
-        client.require_dpop = document.requires_dpop().map_err(Metadata)?;
+        client.require_dpop = document.requires_dpop()?;
         self.shared.apply_to(&mut client);
         Ok((client, method))
     }
 
     /// Editors register their web version's URI beside their own, so one that is refused does not
     /// spoil the others.
-    fn usable(&self, uris: &[&str]) -> Result<Vec<String>, String> {
+    fn usable(&self, uris: &[&str]) -> Result<Vec<String>, RegistrationError> {
         if uris.len() > MAX_REDIRECT_URIS {
-            return Err(format!("list at most {MAX_REDIRECT_URIS} redirect_uris"));
+            return Err(RedirectUri(format!(
+                "list at most {MAX_REDIRECT_URIS} redirect_uris"
+            )));
         }
         let (mut usable, mut cause) = (
             Vec::new(),
-            "list at least one URI in redirect_uris".to_owned(),
+            RedirectUri("list at least one URI in redirect_uris".into()),
         );
         for uri in uris {
-            match check_redirect_uri(uri).and_then(|()| self.check_host(uri)) {
+            match self.check_uri(uri) {
                 Ok(()) => usable.push((*uri).to_owned()),
                 Err(fault) => cause = fault,
             }
@@ -228,22 +231,23 @@ impl Registrations {
             .ok_or(cause)
     }
 
-    fn check_host(&self, uri: &str) -> Result<(), String> {
-        let url = Url::parse(uri).map_err(|error| error.to_string())?;
+    fn check_uri(&self, uri: &str) -> Result<(), RegistrationError> {
+        check_redirect_uri(uri).map_err(RedirectUri)?;
+        let url = Url::parse(uri).map_err(|error| RedirectUri(error.to_string()))?;
         if !matches!(url.scheme(), "http" | "https") && opens_a_browser(&url) {
-            return Err(format!(
+            return Err(RedirectUri(format!(
                 "{} leads to a browser, and not to an application",
                 quote(uri)
-            ));
+            )));
         }
         let host = url.host_str().unwrap_or("");
         let is_local = url.scheme() != "https" || is_loopback(&url);
         match is_local || (self.allowed.matches(host) && !self.denied.matches(host)) {
             true => Ok(()),
-            false => Err(format!(
+            false => Err(RedirectUri(format!(
                 "the host of {} is denied, or not in this server's registration.allowed_redirect_hosts",
                 quote(uri)
-            )),
+            ))),
         }
     }
 }

@@ -101,7 +101,7 @@ async fn apply(
     let text = String::from_utf8(body).map_err(|_| bad("the body is not UTF-8".to_owned()))?;
     let file = off_the_worker(|| CatalogFile::read(vec![Source::received(text)]))
         .await?
-        .map_err(bad)?;
+        .map_err(|cause| bad(cause.to_string()))?;
     let (
         admin,
         Parameters {

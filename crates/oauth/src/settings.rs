@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use scopemint_resolver::written;
 use serde::Deserialize;
 
 use crate::{LimitSettings, TrustedIssuer};
@@ -59,7 +60,9 @@ impl Default for Settings {
 #[non_exhaustive]
 pub struct AssertionSettings {
     /// How far ahead an assertion's `exp` may lie.
+    #[serde(deserialize_with = "written::seconds")]
     pub max_lifetime: u32,
+    #[serde(deserialize_with = "written::seconds")]
     pub clock_skew: u32,
     /// For clients older than RFC 10070, which forbids this audience.
     pub accept_token_endpoint_audience: bool,

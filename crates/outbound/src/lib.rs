@@ -24,13 +24,16 @@ pub enum Trust<'a> {
 #[derive(Clone)]
 pub struct Proxy(reqwest::Proxy);
 
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+#[error("write an http or https URL, such as http://proxy:3128")]
+pub struct BadProxy;
+
 impl Proxy {
-    pub fn parse(url: &str) -> Result<Self, String> {
+    pub fn parse(url: &str) -> Result<Self, BadProxy> {
         let is_http = url.starts_with("http://") || url.starts_with("https://");
         let proxy = reqwest::Proxy::all(url).ok().filter(|_| is_http);
-        proxy
-            .map(Self)
-            .ok_or_else(|| "write an http or https URL, such as http://proxy:3128".into())
+        proxy.map(Self).ok_or(BadProxy)
     }
 
     /// Sends every call of `builder`'s client through `proxy`, if there is one.

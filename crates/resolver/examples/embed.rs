@@ -4,6 +4,7 @@
 
 use std::error::Error;
 use std::sync::Arc;
+use std::time::Duration;
 
 use scopemint_resolver::{
     Answer, Authorizer, Client, ClientKind, Clock, Decision, Definition, MemoryCatalog,
@@ -30,7 +31,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     catalog.put_definition(Definition::new("refund:").prefix().authorized_by("limit"));
     catalog.put_client(Client::machine("till", ClientKind::Database, ["refund:"]));
 
-    let mut settings = Settings::default();
+    let mut settings = Settings::strict("https://auth.example.com", Duration::from_secs(300));
     settings
         .authorizers
         .insert("limit".into(), Arc::new(RefundLimit(500)));

@@ -8,7 +8,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
-use scopemint_catalog::file::read_pem;
+use scopemint_catalog::file::{FileError, read_pem};
 use scopemint_tokens::digest;
 
 #[derive(Debug)]
@@ -21,6 +21,18 @@ pub(crate) struct Loaded {
     /// Of what the files held when they were last read, usable or not.
     digest: [u8; 32],
     key: Arc<CertifiedKey>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BadCertificate {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error("{} holds no PEM certificate", .0.display())]
+    NoChain(PathBuf),
+    #[error("{} holds no PEM private key", .0.display())]
+    NoKey(PathBuf),
+    #[error("the key does not go with the certificate: {0}")]
+    Mismatch(rustls::Error),
 }
 
 impl Certificate {
@@ -41,7 +53,7 @@ impl Certificate {
     }
 
     /// Reads the files again, and says whether they had changed. A fault is reported once.
-    pub(crate) fn refresh(&self) -> Result<bool, String> {
+    pub(crate) fn refresh(&self) -> Result<bool, BadCertificate> {
         let before = self.loaded().clone();
         let (texts, digest) = read(&before.files);
         let mut loaded = self.loaded();
@@ -68,7 +80,7 @@ impl ResolvesServerCert for Certificate {
 }
 
 impl Loaded {
-    pub(crate) fn from_files(chain: PathBuf, key: PathBuf) -> Result<Self, String> {
+    pub(crate) fn from_files(chain: PathBuf, key: PathBuf) -> Result<Self, BadCertificate> {
         let files = [chain, key];
         let (texts, digest) = read(&files);
         let key = parse(&files, texts)?;
@@ -76,7 +88,7 @@ impl Loaded {
     }
 }
 
-type Texts = [Result<String, String>; 2];
+type Texts = [Result<String, FileError>; 2];
 
 fn read(files: &[PathBuf; 2]) -> (Texts, [u8; 32]) {
     let texts = files.each_ref().map(|file| read_pem(file));
@@ -87,14 +99,12 @@ fn read(files: &[PathBuf; 2]) -> (Texts, [u8; 32]) {
 fn parse(
     [chain_file, key_file]: &[PathBuf; 2],
     [chain, key]: Texts,
-) -> Result<Arc<CertifiedKey>, String> {
+) -> Result<Arc<CertifiedKey>, BadCertificate> {
     let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(chain?.as_bytes()).collect();
     let chain = chain.ok().filter(|all| !all.is_empty());
-    let chain = chain.ok_or(format!("{} holds no PEM certificate", chain_file.display()))?;
+    let chain = chain.ok_or(BadCertificate::NoChain(chain_file.clone()))?;
     let key = PrivateKeyDer::from_pem_slice(key?.as_bytes());
-    let key = key.map_err(|_| format!("{} holds no PEM private key", key_file.display()))?;
+    let key = key.map_err(|_| BadCertificate::NoKey(key_file.clone()))?;
     let certified = CertifiedKey::from_der(chain, key, &default_provider());
-    certified
-        .map(Arc::new)
-        .map_err(|error| format!("the key does not go with the certificate: {error}"))
+    certified.map(Arc::new).map_err(BadCertificate::Mismatch)
 }

@@ -84,7 +84,7 @@ pub(crate) async fn watch(certificate: Arc<Certificate>) {
         match tokio::task::spawn_blocking(move || certificate.refresh()).await {
             Ok(Ok(true)) => tracing::info!("a changed TLS certificate is now in use"),
             Ok(Err(cause)) => tracing::warn!(
-                cause,
+                %cause,
                 "a TLS certificate's files changed, and cannot be used; the old one stays"
             ),
             Ok(Ok(false)) | Err(_) => {}

@@ -1,9 +1,8 @@
 //! What an operator gives as a secret, which is not always one.
 
 use scopemint_resolver::SecretHash;
-use scopemint_resolver::validation::quote;
 
-use crate::secret::{check_secret, import_hash};
+use crate::secret::{BadSecret, check_length, parse_hash};
 
 const SHORT_BYTES: usize = 16;
 /// How shells, CI systems and template engines mark a variable or an expression.
@@ -28,17 +27,14 @@ pub enum ChosenSecret {
 }
 
 impl ChosenSecret {
-    /// The error never holds a secret.
-    pub fn parse(text: String) -> Result<Self, String> {
-        check_secret(&text)?;
+    pub fn parse(text: String) -> Result<Self, BadSecret> {
+        check_length(&text)?;
         refuse_placeholder(&text)?;
         let trimmed = text.trim();
         let fields: Vec<_> = trimmed.splitn(4, '$').collect();
-        match (import_hash(trimmed), &fields[..]) {
+        match (parse_hash(trimmed), &fields[..]) {
             (Ok(hash), _) => Ok(Self::Hash(hash)),
-            (Err(cause), ["", kind, _, _]) if is_hash_kind(kind) => {
-                Err(format!("it looks like a hash, but {cause}"))
-            }
+            (Err(cause), ["", kind, _, _]) if is_hash_kind(kind) => Err(BadSecret::Hash(cause)),
             _ => Ok(Self::Clear(text)),
         }
     }
@@ -58,7 +54,7 @@ impl ChosenSecret {
 }
 
 /// Fails for a variable that nothing has filled in, which anybody could guess.
-pub fn refuse_placeholder(text: &str) -> Result<(), String> {
+pub fn refuse_placeholder(text: &str) -> Result<(), BadSecret> {
     let text = text.trim();
     let is_name = |name: &str| {
         let is_upper_case = name
@@ -89,10 +85,7 @@ pub fn refuse_placeholder(text: &str) -> Result<(), String> {
         None if variable.is_some_and(is_name) => "$NAME".into(),
         None => return Ok(()),
     };
-    Err(format!(
-        "it is a placeholder of the form {}, and variables are not expanded here; give the secret itself, or a file that holds it",
-        quote(&form)
-    ))
+    Err(BadSecret::Placeholder(form))
 }
 
 /// With its variants, such as `2b` and `pbkdf2-sha256`.

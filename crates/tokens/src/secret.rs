@@ -21,6 +21,44 @@ const MAX_ARGON2_LANES: u32 = 16;
 const MAX_BCRYPT_COST: u32 = 14;
 const MAX_SHA_CRYPT_ROUNDS: u32 = 1_000_000;
 
+/// Why a text cannot be a secret. No message holds the text.
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+pub enum BadSecret {
+    #[error("a secret has 1 to {MAX_SECRET_BYTES} bytes, and no NUL")]
+    Length,
+    #[error(
+        "it is a placeholder of the form '{0}', and variables are not expanded here; give the secret itself, or a file that holds it"
+    )]
+    Placeholder(String),
+    #[error("it looks like a hash, but {0}")]
+    Hash(BadHash),
+}
+
+/// Why a hash cannot be imported. No message holds the hash.
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+pub enum BadHash {
+    #[error("a hash has at most 512 ASCII characters, and no spaces")]
+    Characters,
+    #[error(
+        "the hash must be argon2 ($argon2id$...), bcrypt ($2b$...) or SHA-crypt ($5$... or $6$...)"
+    )]
+    UnknownKind,
+    #[error("the {0} hash is malformed")]
+    Malformed(&'static str),
+    #[error("the SHA-crypt hash is malformed; its salt must be of letters, digits, . and /")]
+    ShaCryptSalt,
+    #[error("the SHA-crypt rounds must be 1000 to {MAX_SHA_CRYPT_ROUNDS}")]
+    ShaCryptRounds,
+    #[error("the bcrypt cost must be 4 to {MAX_BCRYPT_COST}")]
+    BcryptCost,
+    #[error(
+        "the argon2 hash costs too much: m is at most {MAX_ARGON2_KIB}, m times t at most {MAX_ARGON2_KIB_PASSES}, and p at most {MAX_ARGON2_LANES}"
+    )]
+    Argon2Cost,
+}
+
 /// A new secret of 256 random bits, and its stored form.
 pub fn generate() -> (String, SecretHash) {
     let secret = random::token();
@@ -42,17 +80,23 @@ pub fn is_fast(hash: &SecretHash) -> bool {
 
 /// Whether a secret can be used. The message never holds the secret.
 pub fn check_secret(secret: &str) -> Result<(), String> {
+    check_length(secret).map_err(|cause| cause.to_string())
+}
+
+pub(crate) fn check_length(secret: &str) -> Result<(), BadSecret> {
     match (1..=MAX_SECRET_BYTES).contains(&secret.len()) && !secret.contains('\0') {
         true => Ok(()),
-        false => Err(format!(
-            "a secret has 1 to {MAX_SECRET_BYTES} bytes, and no NUL"
-        )),
+        false => Err(BadSecret::Length),
     }
 }
 
 /// Accepts a hash from an export or another server, if its kind is known and its cost bounded.
 /// The message never holds the hash.
 pub fn import_hash(hash: &str) -> Result<SecretHash, String> {
+    parse_hash(hash).map_err(|cause| cause.to_string())
+}
+
+pub(crate) fn parse_hash(hash: &str) -> Result<SecretHash, BadHash> {
     Scheme::of(hash).map(|_| SecretHash(hash.to_owned()))
 }
 
@@ -101,11 +145,11 @@ enum Scheme {
 }
 
 impl Scheme {
-    fn of(hash: &str) -> Result<Self, String> {
+    fn of(hash: &str) -> Result<Self, BadHash> {
         let fields: Vec<_> = hash.splitn(8, '$').collect();
         match fields[..] {
             _ if hash.len() > 512 || !hash.bytes().all(|byte| byte.is_ascii_graphic()) => {
-                Err("a hash has at most 512 ASCII characters, and no spaces".into())
+                Err(BadHash::Characters)
             }
             ["", "sha256", digest] if base64url::decode(digest).is_some_and(|d| d.len() == 32) => {
                 Ok(Self::Sha256)
@@ -113,16 +157,16 @@ impl Scheme {
             ["", "argon2id" | "argon2i" | "argon2d", ..] => Self::argon2(hash),
             ["", "2a" | "2b" | "2y", ..] => Self::bcrypt(hash),
             ["", "5" | "6", ..] if sha_crypt::PasswordHashRef::new(hash).is_err() => {
-                Err("the SHA-crypt hash is malformed; its salt must be of letters, digits, . and /".into())
+                Err(BadHash::ShaCryptSalt)
             }
             ["", "5", ref rest @ ..] => Self::sha_crypt(rest, 43),
             ["", "6", ref rest @ ..] => Self::sha_crypt(rest, 86),
-            _ => Err("the hash must be argon2 ($argon2id$...), bcrypt ($2b$...) or SHA-crypt ($5$... or $6$...)".into()),
+            _ => Err(BadHash::UnknownKind),
         }
     }
 
-    fn argon2(hash: &str) -> Result<Self, String> {
-        let malformed = || "the argon2 hash is malformed".to_owned();
+    fn argon2(hash: &str) -> Result<Self, BadHash> {
+        let malformed = || BadHash::Malformed("argon2");
         let parsed = PasswordHash::new(hash).map_err(|_| malformed())?;
         let params = Params::try_from(&parsed).map_err(|_| malformed())?;
         if parsed.salt.is_none() || parsed.hash.is_none() {
@@ -133,22 +177,20 @@ impl Scheme {
             || work > MAX_ARGON2_KIB_PASSES
             || params.p_cost() > MAX_ARGON2_LANES
         {
-            return Err(format!(
-                "the argon2 hash costs too much: m is at most {MAX_ARGON2_KIB}, m times t at most {MAX_ARGON2_KIB_PASSES}, and p at most {MAX_ARGON2_LANES}"
-            ));
+            return Err(BadHash::Argon2Cost);
         }
         Ok(Self::Argon2(Box::new(parsed)))
     }
 
-    fn bcrypt(hash: &str) -> Result<Self, String> {
+    fn bcrypt(hash: &str) -> Result<Self, BadHash> {
         match hash.parse::<bcrypt::HashParts>().map(|p| p.get_cost()) {
             Ok(4..=MAX_BCRYPT_COST) => Ok(Self::Bcrypt),
-            Ok(_) => Err(format!("the bcrypt cost must be 4 to {MAX_BCRYPT_COST}")),
-            Err(_) => Err("the bcrypt hash is malformed".into()),
+            Ok(_) => Err(BadHash::BcryptCost),
+            Err(_) => Err(BadHash::Malformed("bcrypt")),
         }
     }
 
-    fn sha_crypt(fields: &[&str], digest_length: usize) -> Result<Self, String> {
+    fn sha_crypt(fields: &[&str], digest_length: usize) -> Result<Self, BadHash> {
         let (rounds, digest) = match fields {
             [salt, digest] if !salt.starts_with("rounds=") => (Some(5000), digest),
             [rounds, _salt, digest] => {
@@ -159,10 +201,8 @@ impl Scheme {
         };
         match rounds.filter(|_| digest.len() == digest_length) {
             Some(1000..=MAX_SHA_CRYPT_ROUNDS) => Ok(Self::ShaCrypt),
-            Some(_) => Err(format!(
-                "the SHA-crypt rounds must be 1000 to {MAX_SHA_CRYPT_ROUNDS}"
-            )),
-            None => Err("the SHA-crypt hash is malformed".into()),
+            Some(_) => Err(BadHash::ShaCryptRounds),
+            None => Err(BadHash::Malformed("SHA-crypt")),
         }
     }
 }

@@ -21,18 +21,34 @@ const MAX_SOURCE_BYTES: usize = 16 * 1024;
 
 static STANDARD: LazyLock<Arc<Env>> = LazyLock::new(|| Arc::new(Env::stdlib()));
 
+/// Why an expression is refused.
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+pub enum CompileError {
+    #[error("an expression has at most {MAX_SOURCE_BYTES} bytes")]
+    TooLong,
+    #[error("an expression has at most {} levels", prepare::MAX_DEPTH)]
+    TooDeep,
+    #[error("this is not CEL: {0}")]
+    Syntax(String),
+    #[error("`{name}` is unknown; use {known}")]
+    UnknownName { name: String, known: String },
+    #[error("{0}")]
+    Function(String),
+}
+
 /// CEL over `user` alone.
 #[doc(hidden)]
 pub struct UserRule(Expression);
 
 impl UserRule {
-    pub fn compile(source: &str) -> Result<Self, String> {
+    pub fn compile(source: &str) -> Result<Self, CompileError> {
         Expression::over(source, &["user"]).map(Self)
     }
 
     /// Only `true` allows. The error says why not, for the log.
-    pub fn allows(&self, user: &User) -> Result<(), String> {
-        self.0.require_claims(Some(user)).map_err(|error| error.0)?;
+    pub fn allows(&self, user: &User) -> Result<(), PolicyError> {
+        self.0.require_claims(Some(user))?;
         let views = Views::default();
         let variables = Variables::of_user(Some(user), &views, &self.0.reads.paths);
         let run = || {
@@ -40,10 +56,13 @@ impl UserRule {
                 .run(&variables, &AskedScope::default())
                 .map_err(failure)
         };
-        match within_budget(run).map_err(|error| error.0)? {
+        match within_budget(run)? {
             cel::Value::Bool(true) => Ok(()),
-            cel::Value::Bool(false) => Err("it is false".into()),
-            other => Err(format!("it gave a {}, not a bool", other.type_of())),
+            cel::Value::Bool(false) => Err(PolicyError("it is false".into())),
+            other => Err(PolicyError(format!(
+                "it gave a {}, not a bool",
+                other.type_of()
+            ))),
         }
     }
 }
@@ -57,20 +76,18 @@ pub(crate) struct Expression {
 }
 
 impl Expression {
-    pub(crate) fn compile(source: &str, has_scope: bool) -> Result<Self, String> {
+    pub(crate) fn compile(source: &str, has_scope: bool) -> Result<Self, CompileError> {
         let known = &["client", "user", "request", "scope"][..3 + usize::from(has_scope)];
         Self::over(source, known)
     }
 
-    fn over(source: &str, known: &[&str]) -> Result<Self, String> {
+    fn over(source: &str, known: &[&str]) -> Result<Self, CompileError> {
         if source.len() > MAX_SOURCE_BYTES {
-            return Err(format!(
-                "an expression has at most {MAX_SOURCE_BYTES} bytes"
-            ));
+            return Err(CompileError::TooLong);
         }
         let program = catch_unwind(|| Program::compile(source).map_err(|e| e.to_string()))
             .unwrap_or_else(|_| Err("the parser gave up".into()))
-            .map_err(|error| format!("this is not CEL: {error}"))?;
+            .map_err(CompileError::Syntax)?;
 
         let mut tree = program.expression().clone();
         let (steps, reads) = prepare::prepare(&mut tree, known)?;
@@ -78,7 +95,8 @@ impl Expression {
         let mut functions = Box::new(Context::with_env(STANDARD.clone()));
         let matches = pattern::function(&reads.patterns);
         for (name, function) in budget::functions().into_iter().chain([matches]) {
-            (functions.add_function(name, function)).map_err(|error| error.to_string())?;
+            (functions.add_function(name, function))
+                .map_err(|error| CompileError::Function(error.to_string()))?;
         }
         Ok(Self {
             tree,

@@ -4,12 +4,13 @@
 use cel::IdedExpr;
 use cel::common::ast::{CallExpr, ComprehensionExpr, EntryExpr, Expr, LiteralValue, operators};
 
+use super::CompileError;
 use super::budget::{BYTES_PER_STEP, COUNTED, KEY, RANGE, SEARCHED, WHOLE};
 use super::pattern::MATCHES;
 use super::variables::AS_SET;
 
 /// The interpreter recurses, and each operator of a chain such as `a + b + c` is a level.
-const MAX_DEPTH: usize = 128;
+pub(super) const MAX_DEPTH: usize = 128;
 /// Names that CEL itself gives a meaning.
 const TYPE_NAMES: [&str; 11] = [
     "bool",
@@ -41,7 +42,7 @@ pub(super) struct Reads {
 }
 
 /// Returns the steps of one evaluation, and what it reads of the variables `known`.
-pub(super) fn prepare(tree: &mut IdedExpr, known: &[&str]) -> Result<(usize, Reads), String> {
+pub(super) fn prepare(tree: &mut IdedExpr, known: &[&str]) -> Result<(usize, Reads), CompileError> {
     let mut pass = Pass {
         known,
         bound: Vec::new(),
@@ -76,13 +77,13 @@ struct Pass<'a> {
 
 impl Pass<'_> {
     /// Returns the node's steps, with those of the nodes below it.
-    fn visit(&mut self, node: &mut IdedExpr, usage: Use<'_>) -> Result<usize, String> {
+    fn visit(&mut self, node: &mut IdedExpr, usage: Use<'_>) -> Result<usize, CompileError> {
         if let Some(path) = dotted_name(node) {
             return self.name(node, path, usage);
         }
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(format!("an expression has at most {MAX_DEPTH} levels"));
+            return Err(CompileError::TooDeep);
         }
         let steps = match &mut node.expr {
             Expr::Literal(LiteralValue::String(text)) => text.inner().len() / BYTES_PER_STEP,
@@ -107,7 +108,7 @@ impl Pass<'_> {
         node: &mut IdedExpr,
         mut path: Vec<String>,
         usage: Use<'_>,
-    ) -> Result<usize, String> {
+    ) -> Result<usize, CompileError> {
         // CEL tries each prefix of the name in each enclosing macro.
         let steps = path.len() * (1 + path.concat().len() / BYTES_PER_STEP + self.bound.len() / 8);
         let root = path[0].as_str();
@@ -115,10 +116,10 @@ impl Pass<'_> {
             return Ok(steps);
         }
         if !self.known.contains(&root) {
-            return Err(format!(
-                "`{root}` is unknown; use {}",
-                self.known.join(", ")
-            ));
+            return Err(CompileError::UnknownName {
+                name: root.to_owned(),
+                known: self.known.join(", "),
+            });
         }
         let member = match (path.get(1), usage) {
             (Some(member), _) => Some(member.as_str()),
@@ -146,7 +147,7 @@ impl Pass<'_> {
         Ok(steps)
     }
 
-    fn call(&mut self, call: &mut CallExpr) -> Result<usize, String> {
+    fn call(&mut self, call: &mut CallExpr) -> Result<usize, CompileError> {
         use operators::*;
 
         if call.func_name == "matches" && call.args.len() + call.target.iter().len() == 2 {
@@ -182,7 +183,7 @@ impl Pass<'_> {
         Ok(self.operands(operands, payment)? + call.func_name.len() / BYTES_PER_STEP)
     }
 
-    fn comprehension(&mut self, node: &mut ComprehensionExpr) -> Result<usize, String> {
+    fn comprehension(&mut self, node: &mut ComprehensionExpr) -> Result<usize, CompileError> {
         let mut steps = self.operands([&mut node.iter_range, &mut node.accu_init], None)?;
         let outside = self.bound.len();
         self.bound.push(node.accu_var.clone());
@@ -204,7 +205,7 @@ impl Pass<'_> {
     fn entries<'e>(
         &mut self,
         entries: impl Iterator<Item = &'e mut EntryExpr>,
-    ) -> Result<usize, String> {
+    ) -> Result<usize, CompileError> {
         let operands = entries.flat_map(|entry| match entry {
             EntryExpr::MapEntry(entry) => vec![&mut entry.key, &mut entry.value],
             EntryExpr::StructField(field) => vec![&mut field.value],
@@ -216,7 +217,7 @@ impl Pass<'_> {
         &mut self,
         nodes: impl IntoIterator<Item = &'e mut IdedExpr>,
         payment: Option<&str>,
-    ) -> Result<usize, String> {
+    ) -> Result<usize, CompileError> {
         let mut steps = 0;
         for node in nodes {
             steps += self.visit(node, Use::Plain)?;

@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::fault::{Fault, Place, gather};
-use super::lenient::shown_key;
-use super::{ClientEntry, Source, deserialize};
+use super::mismatch::shown_key;
+use super::{BadContent, ClientEntry, FileError, Source, deserialize};
 use crate::import;
 
 /// The files' entries with their places, and the faults of those that could not be read.
@@ -42,16 +42,13 @@ pub struct Sources(Arc<Vec<Source>>);
 impl CatalogFile {
     /// Reads TOML, JSON or YAML. A `secret_file` is relative to `base`.
     pub fn parse(text: &str, base: &Path) -> Result<Self, String> {
-        Self::read(vec![Source::new(
-            String::new(),
-            text.to_owned(),
-            Some(base),
-        )])
+        let source = Source::new(String::new(), text.to_owned(), Some(base));
+        Self::read(vec![source]).map_err(|error| error.to_string())
     }
 
     /// All files as one. The error has a line for each that cannot be parsed.
     #[doc(hidden)]
-    pub fn read(sources: Vec<Source>) -> Result<Self, String> {
+    pub fn read(sources: Vec<Source>) -> Result<Self, FileError> {
         let sources = Sources(Arc::new(sources));
         let (mut file, mut unreadable) = (
             Self {
@@ -63,9 +60,9 @@ impl CatalogFile {
         for (number, source) in sources.0.iter().enumerate() {
             match source.parse() {
                 Ok(document) if import::is_api_description(&document) => {
-                    unreadable.push(source.named(
-                        "it describes an API; make a catalog file of it with `scopemint import`",
-                    ));
+                    let cause =
+                        "it describes an API; make a catalog file of it with `scopemint import`";
+                    unreadable.push(BadContent::Kind(cause).in_file(&source.name));
                 }
                 Ok(document) => file.add(number, document),
                 Err(cause) => unreadable.push(cause),
@@ -73,7 +70,7 @@ impl CatalogFile {
         }
         match unreadable.is_empty() {
             true => Ok(file),
-            false => Err(unreadable.join("\n")),
+            false => Err(FileError::Several(unreadable)),
         }
     }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use scopemint_resolver::validation::Invalid;
 use scopemint_resolver::{
     Client, ClientKind, ClientStatus, Credentials, GrantType, SecondaryVerifier, SecretHash,
-    Verifier, Workload,
+    Verifier, Workload, written,
 };
 use scopemint_tokens::chosen_secret::ChosenSecret;
 use scopemint_tokens::secret;
@@ -15,7 +15,7 @@ use serde_json::Value;
 use super::read_secret;
 
 macro_rules! declare {
-    ($($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+    ($($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*) => {
         #[derive(Clone, Default, Deserialize, Serialize)]
         #[serde(deny_unknown_fields)]
         pub struct ClientEntry {
@@ -31,9 +31,10 @@ macro_rules! declare {
             jwks_uri: Option<String>,
             workload: Option<Workload>,
             secondary: Option<Secondary>,
+            #[serde(default, deserialize_with = "written::words")]
             grant_types: Option<Vec<GrantType>>,
             properties: Option<Value>,
-            $($field: Option<$type>,)*
+            $($(#[serde(default, deserialize_with = $form)])? $field: Option<$type>,)*
         }
 
         impl ClientEntry {
@@ -152,9 +153,7 @@ impl ClientEntry {
             .chain([(&mut entry.secret, &mut entry.secret_file)])
         {
             if let Some(file) = file.take() {
-                *secret = Some(
-                    secret_in(base, &file).map_err(|cause| Invalid::new("secret_file", cause))?,
-                );
+                *secret = Some(secret_in(base, &file)?);
             }
         }
         Ok(entry)
@@ -284,24 +283,23 @@ impl ClientEntry {
 
 impl Secondary {
     fn given(&self, base: Option<&Path>) -> Result<Option<Given>, Invalid> {
-        let at = |key| move |cause: String| Invalid::new(key, cause);
-        let clear = |clear: String| ChosenSecret::parse(clear).map(Given::Secret);
-        let from_file = |file: &PathBuf| secret_in(base, file).and_then(clear);
+        let clear = |key, clear: String| match ChosenSecret::parse(clear) {
+            Ok(secret) => Ok(Given::Secret(secret)),
+            Err(cause) => Err(Invalid::new(key, cause.to_string())),
+        };
         let hashed = |hash: &String| {
             secret::import_hash(hash).map(|h| Given::Verifier(Verifier::SecretHash(h)))
         };
         let keys =
             |jwks| object("jwks", jwks).map(|set| Given::Verifier(Verifier::Jwks(set.into())));
         let all = [
-            self.secret
-                .clone()
-                .map(|secret| clear(secret).map_err(at("secret"))),
+            self.secret.clone().map(|secret| clear("secret", secret)),
             self.secret_file
                 .as_ref()
-                .map(|file| from_file(file).map_err(at("secret_file"))),
+                .map(|file| clear("secret_file", secret_in(base, file)?)),
             self.secret_hash
                 .as_ref()
-                .map(|hash| hashed(hash).map_err(at("secret_hash"))),
+                .map(|hash| hashed(hash).map_err(|cause| Invalid::new("secret_hash", cause))),
             self.jwks.as_ref().map(keys),
             self.jwks_uri
                 .clone()
@@ -333,9 +331,10 @@ impl Secondary {
     }
 }
 
-fn secret_in(base: Option<&Path>, file: &Path) -> Result<String, String> {
-    let base = base.ok_or("the server reads no file for a caller; send the secret itself")?;
-    read_secret(&base.join(file))
+fn secret_in(base: Option<&Path>, file: &Path) -> Result<String, Invalid> {
+    let remote = || Err("the server reads no file for a caller; send the secret itself".into());
+    let secret = base.map_or_else(remote, |base| read_secret(&base.join(file)));
+    secret.map_err(|cause| Invalid::new("secret_file", cause))
 }
 
 /// A table, or JSON in a string for what TOML cannot hold, such as null.

@@ -15,7 +15,7 @@ use crate::impact::Impact;
 #[doc(hidden)]
 #[derive(Debug, Deserialize, Serialize)]
 pub struct Difference {
-    pub changes: Vec<Change>,
+    pub changes: Vec<EntryChange>,
     /// How many there are, whether they are listed or not.
     pub change_count: usize,
     pub summary: Summary,
@@ -38,7 +38,7 @@ pub struct Counts {
 }
 
 #[derive(Debug, Deserialize, Serialize)]
-pub struct Change {
+pub struct EntryChange {
     action: Action,
     /// `api`, `scope`, `retired name` or `client`.
     kind: String,
@@ -100,9 +100,10 @@ impl Difference {
                 .iter()
                 .filter(|name| plan.retiring.contains(*name));
             let retired = retiring.chain(plan.retired.iter().map(|retired| &retired.name));
-            changes.extend(
-                retired.map(|name| Change::new(Action::Create, "retired name", name, Vec::new())),
-            );
+            changes
+                .extend(retired.map(|name| {
+                    EntryChange::new(Action::Create, "retired name", name, Vec::new())
+                }));
             changes.extend(list(
                 &plan.clients,
                 "client",
@@ -124,7 +125,7 @@ impl Difference {
     }
 }
 
-impl Change {
+impl EntryChange {
     fn new(action: Action, kind: &str, key: &str, fields: Vec<FieldChange>) -> Self {
         Self {
             action,
@@ -151,9 +152,9 @@ fn list<T: PartialEq>(
     kind: &str,
     key: fn(&T) -> &str,
     fields: fn(Option<&T>, &T) -> Vec<FieldChange>,
-) -> Vec<Change> {
+) -> Vec<EntryChange> {
     let written = changes.written().map(|(old, new)| {
-        Change::new(
+        EntryChange::new(
             old.map_or(Action::Create, |_| Action::Update),
             kind,
             key(new),
@@ -163,7 +164,7 @@ fn list<T: PartialEq>(
     let deleted = changes
         .deleted
         .iter()
-        .map(|key| Change::new(Action::Delete, kind, key, Vec::new()));
+        .map(|key| EntryChange::new(Action::Delete, kind, key, Vec::new()));
     written.chain(deleted).collect()
 }
 
@@ -280,7 +281,7 @@ impl fmt::Display for Counts {
 }
 
 /// Values are JSON, so that no text can pass for another line.
-impl fmt::Display for Change {
+impl fmt::Display for EntryChange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = match self.action {
             Action::Create => '+',

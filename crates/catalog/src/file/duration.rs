@@ -7,10 +7,18 @@ const UNITS: [(&[&str], u64); 4] = [
     (&["", "s", "second", "seconds"], 1),
 ];
 
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+pub enum BadDuration {
+    #[error("write seconds, or a duration such as 15m, 1h 30m or 30d")]
+    Unreadable,
+    #[error("the longest is {} seconds", u32::MAX)]
+    TooLong,
+}
+
 /// `90`, `5m`, `1 h 30 min` or `30 days`, as in the console.
 #[doc(hidden)]
-pub fn parse_seconds(text: &str) -> Result<u32, String> {
-    let unreadable = || "write seconds, or a duration such as 15m, 1h 30m or 30d".to_owned();
+pub fn parse_seconds(text: &str) -> Result<u32, BadDuration> {
     let (mut rest, mut total) = (text.trim(), 0u64);
     loop {
         let (digits, after) = rest.split_at(
@@ -29,12 +37,11 @@ pub fn parse_seconds(text: &str) -> Result<u32, String> {
             .iter()
             .find(|(names, _)| names.contains(&unit))
             .filter(|_| is_clear);
-        let (_, size) = size.ok_or_else(unreadable)?;
+        let (_, size) = size.ok_or(BadDuration::Unreadable)?;
         total = total.saturating_add(digits.parse().unwrap_or(u64::MAX).saturating_mul(*size));
         rest = after.trim_start();
         if rest.is_empty() {
-            return u32::try_from(total)
-                .map_err(|_| format!("the longest is {} seconds", u32::MAX));
+            return u32::try_from(total).map_err(|_| BadDuration::TooLong);
         }
     }
 }

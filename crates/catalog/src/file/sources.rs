@@ -6,10 +6,11 @@ use std::sync::OnceLock;
 
 use serde_json::{Map, Value};
 
+use super::FileError;
 use super::json::Budget;
 use super::lines::Lines;
 use super::syntax::Syntax;
-use super::text::{MAX_FILE_BYTES, read_text};
+use super::text::{self, MAX_FILE_BYTES};
 
 const MAX_FILES: usize = 100_000;
 const MAX_FOLDER_DEPTH: usize = 32;
@@ -47,7 +48,7 @@ impl Source {
         }
     }
 
-    pub(crate) fn parse(&self) -> Result<Map<String, Value>, String> {
+    pub(crate) fn parse(&self) -> Result<Map<String, Value>, FileError> {
         let budget = if self.base.is_some() {
             Budget::NONE
         } else {
@@ -55,7 +56,7 @@ impl Source {
         };
         self.syntax
             .parse(&self.text, budget)
-            .map_err(|cause| self.named(cause))
+            .map_err(|cause| cause.in_file(&self.name))
     }
 
     pub(super) fn is_yaml(&self) -> bool {
@@ -78,15 +79,12 @@ impl Source {
 /// `-` is standard input. A folder stands for the TOML, JSON and YAML files at any depth in it, by
 /// name, less those that are hidden. A file that is named twice is read once.
 #[doc(hidden)]
-pub fn read_sources(paths: &[PathBuf]) -> Result<Vec<Source>, String> {
+pub fn read_sources(paths: &[PathBuf]) -> Result<Vec<Source>, FileError> {
     let (mut files, mut seen) = (Vec::new(), HashSet::new());
     for path in paths {
         let found = find(path, 0, &mut files, &mut seen)?;
         if !found {
-            return Err(format!(
-                "{} holds no file that ends with .toml, .json, .yaml or .yml",
-                path.display()
-            ));
+            return Err(FileError::NoFiles(path.clone()));
         }
     }
     let sizes = files
@@ -96,14 +94,11 @@ pub fn read_sources(paths: &[PathBuf]) -> Result<Vec<Source>, String> {
         .into_iter()
         .try_fold(0, |sum, (file, size)| match sum + size {
             sum @ ..=MAX_FILE_BYTES => Ok(sum),
-            _ if sum == 0 => Err(format!("{} is larger than 512 MiB", file.display())),
-            _ => Err(format!(
-                "with {}, the files are larger than 512 MiB together",
-                file.display()
-            )),
+            _ if sum == 0 => Err(FileError::TooLarge(file.clone())),
+            _ => Err(FileError::TooLargeTogether(file.clone())),
         })?;
     let read = |file: &PathBuf| {
-        let text = read_text(if file == Path::new("-") {
+        let text = text::read(if file == Path::new("-") {
             Path::new("/dev/stdin")
         } else {
             file
@@ -123,15 +118,16 @@ fn find(
     depth: usize,
     files: &mut Vec<PathBuf>,
     seen: &mut HashSet<PathBuf>,
-) -> Result<bool, String> {
+) -> Result<bool, FileError> {
     if !seen.insert(path.canonicalize().unwrap_or(path.to_owned())) {
         return Ok(depth == 0);
     }
     if files.len() == MAX_FILES || depth > MAX_FOLDER_DEPTH {
-        return Err(format!(
-            "at {}, there are more than {MAX_FILES} files or {MAX_FOLDER_DEPTH} levels of folders",
-            path.display()
-        ));
+        return Err(FileError::TooMany {
+            at: path.to_owned(),
+            files: MAX_FILES,
+            levels: MAX_FOLDER_DEPTH,
+        });
     }
     if !path.is_dir() {
         files.push(path.to_owned());
@@ -141,7 +137,7 @@ fn find(
         .read_dir()
         .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut entries: Vec<PathBuf> =
-        entries.map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+        entries.map_err(|error| FileError::Unreadable(path.to_owned(), error))?;
     entries.sort();
     let is_wanted = |entry: &&PathBuf| {
         let is_hidden = entry

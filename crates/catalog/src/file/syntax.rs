@@ -6,6 +6,7 @@ use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 use serde_saphyr::{Error as YamlError, Options};
 
+use super::BadContent;
 use super::json::{self, Budget};
 
 const MAX_YAML_DEPTH: usize = 64;
@@ -48,7 +49,11 @@ impl Syntax {
     }
 
     /// `budget` is for JSON.
-    pub(super) fn parse(self, text: &str, budget: Budget) -> Result<Map<String, Value>, String> {
+    pub(super) fn parse(
+        self,
+        text: &str,
+        budget: Budget,
+    ) -> Result<Map<String, Value>, BadContent> {
         let document = match self {
             Self::Toml => from_toml(text)?,
             Self::Json => from_json(text, budget)?,
@@ -57,20 +62,23 @@ impl Syntax {
         match document {
             Value::Object(members) => Ok(members),
             Value::Null => Ok(Map::new()),
-            _ => Err(
-                "it must be an object with keys such as scopes, and not a list or a single value"
-                    .into(),
-            ),
+            _ => Err(BadContent::Kind(
+                "it must be an object with keys such as scopes, and not a list or a single value",
+            )),
         }
     }
 }
 
 /// JSON if it starts with a brace, which TOML never does.
 pub fn parse_document(text: &str) -> Result<Map<String, Value>, String> {
-    match is_json(text) {
-        true => Syntax::Json.parse(text, Budget::NONE),
-        false => Syntax::Toml.parse(text, Budget::NONE),
-    }
+    let syntax = if is_json(text) {
+        Syntax::Json
+    } else {
+        Syntax::Toml
+    };
+    syntax
+        .parse(text, Budget::NONE)
+        .map_err(|cause| cause.to_string())
 }
 
 /// JSON has no dates, so they become their text.
@@ -131,22 +139,22 @@ fn is_json(text: &str) -> bool {
         .any(|start| first_line(text).starts_with(start))
 }
 
-fn from_toml(text: &str) -> Result<Value, String> {
+fn from_toml(text: &str) -> Result<Value, BadContent> {
     let table = text.parse::<toml::Table>().map_err(|error| {
         let before = text
             .get(..error.span().map_or(0, |span| span.start))
             .unwrap_or("");
         let line = before.matches('\n').count() + 1;
         let column = before.rsplit('\n').next().unwrap_or("").chars().count() + 1;
-        format!(
+        BadContent::Syntax(format!(
             "line {line}, column {column} is not valid TOML: {}",
             error.message()
-        )
+        ))
     })?;
     Ok(toml_to_json(table.into()))
 }
 
-fn from_json(text: &str, budget: Budget) -> Result<Value, String> {
+fn from_json(text: &str, budget: Budget) -> Result<Value, BadContent> {
     json::parse(text, budget).map_err(|error| {
         if error.is_data() {
             return error.to_string();
@@ -157,10 +165,10 @@ fn from_json(text: &str, budget: Budget) -> Result<Value, String> {
             true => format!("line {} has a comment, which JSON does not allow; remove it, or write TOML or YAML", error.line()),
             false => format!("it is not valid JSON: {error}"),
         }
-    })
+    }).map_err(BadContent::Syntax)
 }
 
-fn from_yaml(text: &str) -> Result<Value, String> {
+fn from_yaml(text: &str) -> Result<Value, BadContent> {
     // A first reading builds nothing, so that too many aliases are refused in little memory.
     let within_budget = match text.contains('&') && text.contains('*') {
         true => serde_saphyr::from_str_with_options(text, yaml_options(text)),
@@ -182,5 +190,5 @@ fn from_yaml(text: &str) -> Result<Value, String> {
             }
             _ => format!("line {line} is not valid YAML: {cause}"),
         }
-    })
+    }).map_err(BadContent::Syntax)
 }

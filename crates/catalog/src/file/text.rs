@@ -1,31 +1,30 @@
-//! The one place that reads files which people write. No error quotes a line: it may hold a secret.
+//! The one place that reads files which people write.
 
 use std::io::Read;
 use std::path::Path;
+
+use super::{BadContent, FileError};
 
 pub(super) const MAX_FILE_BYTES: u64 = 512 << 20;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
 pub fn read_text(path: &Path) -> Result<String, String> {
-    decode(read_bytes(path)?).map_err(|cause| format!("{}: {cause}", path.display()))
+    read(path).map_err(|error| error.to_string())
 }
 
 /// [`read_text`] for a key or a certificate. Their other forms are refused by name.
 #[doc(hidden)]
-pub fn read_pem(path: &Path) -> Result<String, String> {
+pub fn read_pem(path: &Path) -> Result<String, FileError> {
     let bytes = read_bytes(path)?;
-    let text = match other_key_form(&bytes) {
-        Some(cause) => Err(cause.to_owned()),
-        None => decode(bytes),
+    let is_jwk = |text: &str| text.trim_start().starts_with('{') && text.contains("\"kty\"");
+    let text = match (other_key_form(&bytes), decode(bytes)) {
+        (Some(cause), _) => Err(BadContent::Kind(cause)),
+        (_, Ok(text)) if is_jwk(&text) => Err(BadContent::Kind(
+            "it is a JWK, and PEM is needed; export the private key as PKCS #8 PEM",
+        )),
+        (_, text) => text,
     };
-    let is_jwk = |text: &String| text.trim_start().starts_with('{') && text.contains("\"kty\"");
-    let text = text.and_then(|text| match is_jwk(&text) {
-        true => {
-            Err("it is a JWK, and PEM is needed; export the private key as PKCS #8 PEM".to_owned())
-        }
-        false => Ok(text),
-    });
-    text.map_err(|cause| format!("{}: {cause}", path.display()))
+    text.map_err(|cause| cause.in_file(path.display()))
 }
 
 /// A file's text less its line end.
@@ -36,8 +35,12 @@ pub fn read_secret(path: &Path) -> Result<String, String> {
     }
 }
 
-fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
-    let unreadable = |error| format!("cannot read {}: {error}", path.display());
+pub(super) fn read(path: &Path) -> Result<String, FileError> {
+    decode(read_bytes(path)?).map_err(|cause| cause.in_file(path.display()))
+}
+
+fn read_bytes(path: &Path) -> Result<Vec<u8>, FileError> {
+    let unreadable = |error| FileError::Unreadable(path.to_owned(), error);
     let (file, mut bytes) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
     // A pipe has no size, and is read up to the limit.
     let size = file.metadata().map_err(unreadable)?.len();
@@ -47,7 +50,7 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
             .map_err(unreadable)?;
     }
     match size.max(bytes.len() as u64) > MAX_FILE_BYTES {
-        true => Err(format!("{} is larger than 512 MiB", path.display())),
+        true => Err(FileError::TooLarge(path.to_owned())),
         false => Ok(bytes),
     }
 }
@@ -72,18 +75,19 @@ fn other_key_form(bytes: &[u8]) -> Option<&'static str> {
     }
 }
 
-fn decode(bytes: Vec<u8>) -> Result<String, String> {
+fn decode(bytes: Vec<u8>) -> Result<String, BadContent> {
     let text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => {
-            return Err("it is UTF-32 or binary; save it as UTF-8".into());
+            return Err(BadContent::Encoding(
+                "it is UTF-32 or binary; save it as UTF-8",
+            ));
         }
         [0xff, 0xfe, ..] | [_, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, _, ..] => utf16(&bytes, u16::from_be_bytes)?,
         // Which code page it is cannot be known, and a guess would store wrong text.
         _ => String::from_utf8(bytes).map_err(|error| {
             let good = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-            let line = good.iter().filter(|byte| **byte == b'\n').count() + 1;
-            format!("line {line} is not UTF-8; save the file as UTF-8 or UTF-16")
+            BadContent::NotUtf8(good.iter().filter(|byte| **byte == b'\n').count() + 1)
         })?,
     };
     Ok(match text.starts_with('\u{feff}') || text.contains('\r') {
@@ -95,9 +99,11 @@ fn decode(bytes: Vec<u8>) -> Result<String, String> {
     })
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, BadContent> {
     let (pairs, odd) = bytes.as_chunks();
     let units: Vec<_> = pairs.iter().copied().map(unit).collect();
     let text = String::from_utf16(&units).ok().filter(|_| odd.is_empty());
-    text.ok_or_else(|| "it is broken UTF-16; save it as UTF-8".into())
+    text.ok_or(BadContent::Encoding(
+        "it is broken UTF-16; save it as UTF-8",
+    ))
 }

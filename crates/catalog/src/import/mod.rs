@@ -6,13 +6,13 @@ mod openapi;
 use std::collections::BTreeMap;
 
 use scopemint_resolver::validation::{
-    MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES, check_api, check_definition, quote,
+    Invalid, MAX_DESCRIPTION_BYTES, MAX_NAME_BYTES, check_api, check_definition, quote,
 };
 use scopemint_resolver::{Api, Definition, Settings, audience_key, is_reserved};
 use scopemint_store::Snapshot;
 use serde_json::{Map, Value};
 
-use crate::file::Source;
+use crate::file::{BadContent, FileError, Source};
 
 type Document = Map<String, Value>;
 
@@ -41,12 +41,30 @@ struct Gathered {
     notes: Vec<String>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum NotImportable {
+    #[error("it is neither OpenAPI 3, Swagger 2 nor a Google discovery document")]
+    Kind,
+    #[error("its version is neither OpenAPI 3 nor Swagger 2")]
+    Version,
+    #[error("it names no server; give the API's URL with --audience")]
+    NoServer,
+    #[error("its server's URL is {}, which is not a whole URL; give the API's with --audience", quote(.0))]
+    PartialServer(String),
+    #[error(transparent)]
+    Api(Invalid),
+    #[error("a scope cannot be imported: {0}")]
+    ScopeName(Invalid),
+    #[error("the scope {}: {}", quote(.0), .1)]
+    Scope(String, Invalid),
+}
+
 pub(crate) fn is_api_description(document: &Document) -> bool {
     openapi::is_one(document) || google::is_one(document)
 }
 
 /// `audience` takes the place of every document's own. The error has a line for each fault.
-pub fn import(sources: &[Source], audience: Option<&str>) -> Result<Imported, String> {
+pub fn import(sources: &[Source], audience: Option<&str>) -> Result<Imported, FileError> {
     let (mut gathered, mut faults) = (Gathered::default(), Vec::new());
     for source in sources {
         let added = source.parse().and_then(|document| {
@@ -55,7 +73,7 @@ pub fn import(sources: &[Source], audience: Option<&str>) -> Result<Imported, St
             }
             let description =
                 describe(&document).and_then(|description| gathered.add(description, audience));
-            description.map_err(|cause| source.named(cause))
+            description.map_err(|cause| BadContent::from(cause).in_file(&source.name))
         });
         match added {
             Ok(notes) => gathered
@@ -69,28 +87,26 @@ pub fn import(sources: &[Source], audience: Option<&str>) -> Result<Imported, St
     catalog.apis.sort_by(|a, b| a.audience.cmp(&b.audience));
     catalog.scopes = gathered.scopes.into_values().collect();
     for scope in &catalog.scopes {
-        faults.extend(
-            check_definition(scope, &settings)
-                .iter()
-                .map(|fault| format!("the scope {}: {fault}", quote(&scope.name))),
-        );
+        let fault =
+            |fault| BadContent::from(NotImportable::Scope(scope.name.clone(), fault)).in_file("");
+        faults.extend(check_definition(scope, &settings).into_iter().map(fault));
     }
     match faults.is_empty() {
         true => Ok(Imported {
             catalog,
             notes: gathered.notes,
         }),
-        false => Err(faults.join("\n")),
+        false => Err(FileError::Several(faults)),
     }
 }
 
-fn describe(document: &Document) -> Result<Description, String> {
+fn describe(document: &Document) -> Result<Description, NotImportable> {
     if openapi::is_one(document) {
         openapi::describe(document)
     } else if google::is_one(document) {
         Ok(google::describe(document))
     } else {
-        Err("it is neither OpenAPI 3, Swagger 2 nor a Google discovery document".into())
+        Err(NotImportable::Kind)
     }
 }
 
@@ -100,27 +116,20 @@ impl Gathered {
         &mut self,
         description: Description,
         audience: Option<&str>,
-    ) -> Result<Vec<String>, String> {
+    ) -> Result<Vec<String>, NotImportable> {
         let (mut notes, settings) = (description.notes, Settings::default());
         let audience = match (audience, description.server) {
             (Some(given), _) => given.to_owned(),
             (None, Some(url)) if url.contains("://") && !url.contains('{') => url,
-            (None, Some(url)) => {
-                return Err(format!(
-                    "its server's URL is {}, which is not a whole URL; give the API's with --audience",
-                    quote(&url)
-                ));
-            }
-            (None, None) => {
-                return Err("it names no server; give the API's URL with --audience".into());
-            }
+            (None, Some(url)) => return Err(NotImportable::PartialServer(url)),
+            (None, None) => return Err(NotImportable::NoServer),
         };
         let mut api = Api::new(audience);
         api.name = description
             .title
             .and_then(|title| shortened(&title, MAX_NAME_BYTES));
         if let Some(fault) = check_api(&api, &settings).first() {
-            return Err(fault.to_string());
+            return Err(NotImportable::Api(fault.clone()));
         }
         let api = self
             .apis
@@ -136,7 +145,7 @@ impl Gathered {
                 continue;
             }
             if let Some(fault) = check_definition(&Definition::new(&name), &settings).first() {
-                return Err(format!("a scope cannot be imported: {fault}"));
+                return Err(NotImportable::ScopeName(fault.clone()));
             }
             let scope = self
                 .scopes

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use scopemint_resolver::validation::quote;
 use serde_json::Value;
 
-use super::{Description, Document, get, members, text_of};
+use super::{Description, Document, NotImportable, get, members, text_of};
 
 const MAX_REFERENCE_STEPS: usize = 16;
 
@@ -13,7 +13,7 @@ pub(super) fn is_one(document: &Document) -> bool {
     document.contains_key("openapi") || document.contains_key("swagger")
 }
 
-pub(super) fn describe(document: &Document) -> Result<Description, String> {
+pub(super) fn describe(document: &Document) -> Result<Description, NotImportable> {
     // In YAML, a version with no quotes is a number.
     let has_version = |key, major| {
         get(document, key)
@@ -32,7 +32,7 @@ pub(super) fn describe(document: &Document) -> Result<Description, String> {
             get(document, "securityDefinitions"),
         )
     } else {
-        return Err("its version is neither OpenAPI 3 nor Swagger 2".into());
+        return Err(NotImportable::Version);
     };
     let mut found = Description {
         server,

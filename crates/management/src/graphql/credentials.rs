@@ -230,7 +230,8 @@ impl VerifierInput {
         ) {
             (Some(given), None, None, None, None) => match (given.secret, given.hash) {
                 (Some(chosen), None) => {
-                    let chosen = ChosenSecret::parse(chosen).map_err(bad)?;
+                    let chosen =
+                        ChosenSecret::parse(chosen).map_err(|cause| bad(cause.to_string()))?;
                     *warning = warning.take().or(chosen.warning());
                     Ok(Verifier::SecretHash(match chosen {
                         ChosenSecret::Clear(clear) => admin.secrets.hash(&clear).await?,

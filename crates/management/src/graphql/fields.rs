@@ -8,7 +8,7 @@ use crate::{ApiError, Long};
 macro_rules! declare {
     (
         #[doc = $input_doc:literal] $input:ident, $output:ident, $model:ident;
-        $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*
+        $($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*
     ) => {
         #[doc = $input_doc]
         #[derive(InputObject)]

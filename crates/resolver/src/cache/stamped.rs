@@ -16,12 +16,17 @@ const ENTRY_OVERHEAD: usize = 256;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CacheStats {
+    /// A fixed word, for metrics.
     pub name: &'static str,
+    /// Lookups that it answered.
     pub hits: u64,
+    /// Lookups that it could not answer.
     pub misses: u64,
     /// Queries made to fill it.
     pub loads: u64,
+    /// How many it holds now.
     pub entries: u64,
+    /// Their estimated weight.
     pub bytes: u64,
 }
 

@@ -34,6 +34,7 @@ struct RetiredName {
 }
 
 impl MemoryCatalog {
+    /// Creates or replaces a scope.
     pub fn put_definition(&self, definition: Definition) -> Vec<Change> {
         let (mut tables, name) = (self.lock(), definition.name.clone());
         let shape = |scope: &Definition| (scope.is_prefix, scope.expose_in_metadata);
@@ -86,6 +87,7 @@ impl MemoryCatalog {
         vec![Change::Scope(name.to_owned())]
     }
 
+    /// Creates or replaces an API.
     pub fn put_api(&self, api: Api) -> Vec<Change> {
         self.lock().apis.insert(api.audience.clone(), api);
         vec![Change::Apis]
@@ -97,12 +99,14 @@ impl MemoryCatalog {
         vec![Change::Apis]
     }
 
+    /// Creates or replaces a client.
     pub fn put_client(&self, client: Client) -> Vec<Change> {
         let id = client.id.clone();
         self.lock().clients.insert(id.clone(), client);
         vec![Change::Client(id)]
     }
 
+    /// Deletes a client, if it exists.
     pub fn delete_client(&self, id: &str) -> Vec<Change> {
         self.lock().clients.remove(id);
         vec![Change::Client(id.to_owned())]

@@ -15,6 +15,7 @@ use crate::{Api, Client, Definition, NameList};
 /// [`Resolver::apply`](crate::Resolver::apply).
 #[async_trait]
 pub trait Catalog: Send + Sync {
+    /// The stored client with this id, whatever its status.
     async fn client(&self, id: &str) -> Result<Option<Client>, Unavailable>;
 
     /// The definitions with these names. A name that has none is left out.
@@ -91,8 +92,11 @@ pub enum Change {
     ScopeFields(String),
     /// A scope was created, deleted, or edited in any way.
     Scope(String),
+    /// This client was created, deleted or edited.
     Client(String),
+    /// Any scope may have changed.
     AllScopes,
+    /// Any client may have changed.
     AllClients,
     /// An API was created, deleted or edited.
     Apis,

@@ -30,10 +30,12 @@ impl NameList {
         self.text.push_str(name);
     }
 
+    /// The number of names.
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
+    /// Whether it has none.
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }

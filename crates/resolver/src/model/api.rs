@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::entry::declare_entry;
-use crate::{Source, audience_key};
+use crate::{Source, audience_key, written};
 
 crate::with_api_fields!(declare_entry! {
     /// A declared resource server. Its serde form is an `[[apis]]` table.

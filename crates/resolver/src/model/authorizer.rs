@@ -30,14 +30,17 @@ pub struct PolicyError(pub String);
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Question<'a> {
+    /// With its audiences settled.
     pub request: &'a Request<'a>,
     /// Empty when the global authorizer is asked about a token with no scopes.
     pub scopes: &'a [AskedScope<'a>],
 }
 
+/// One value of a [`Question`].
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct AskedScope<'a> {
+    /// Such as `pay:7`.
     pub value: &'a str,
     /// The name of its definition.
     pub name: &'a str,

@@ -7,22 +7,29 @@ use super::weight::HeapBytes;
 use crate::{Credentials, GrantType, Verifier};
 
 macro_rules! declare {
-    ($($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+    ($($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*) => {
         /// An OAuth client of any kind.
         #[derive(Clone, Debug, PartialEq)]
         #[non_exhaustive]
         pub struct Client {
+            /// Its `client_id`.
             pub id: String,
+            /// Where it is declared.
             pub kind: ClientKind,
             /// Tells a stored client from an earlier one of the same id.
             pub instance: Option<String>,
+            /// Shown to users.
             pub name: String,
+            /// Only an active client gets tokens.
             pub status: ClientStatus,
+            /// For the caller to check. The resolver does not authenticate.
             pub credentials: Credentials,
+            /// Those that it may use.
             pub grant_types: Vec<GrantType>,
             /// The `scope` of an ephemeral client's document. Such a client's `scopes` are not
             /// read, and this can only narrow what all ephemeral clients are allowed.
             pub declared_scopes: Option<Vec<String>>,
+            /// Free-form data, for policy and claims.
             pub properties: Map<String, Value>,
             $($(#[doc = $doc])* pub $field: $type,)*
         }
@@ -66,6 +73,7 @@ impl Client {
         client
     }
 
+    /// Whether it can get tokens.
     pub fn is_active(&self) -> bool {
         self.status == ClientStatus::Active
     }
@@ -93,6 +101,7 @@ impl Client {
         self.kind == ClientKind::Ephemeral || !self.skip_consent
     }
 
+    /// Whether `grant_types` has it.
     pub fn may_use(&self, grant_type: GrantType) -> bool {
         self.grant_types.contains(&grant_type)
     }
@@ -149,6 +158,7 @@ pub enum ClientKind {
 }
 
 impl ClientKind {
+    /// As files and logs name it.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Configured => "configured",
@@ -158,10 +168,13 @@ impl ClientKind {
     }
 }
 
+/// Whether a client can get tokens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ClientStatus {
+    /// It can.
     Active,
+    /// It is disabled, and can be enabled again.
     Inactive,
     /// Final: a revoked client never becomes active again.
     Revoked,

@@ -3,11 +3,13 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+/// A source of the time.
 pub trait Clock: Send + Sync {
     /// Seconds since the epoch.
     fn now(&self) -> u64;
 }
 
+/// The machine's clock.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SystemClock;
 
@@ -23,10 +25,12 @@ impl Clock for SystemClock {
 pub struct ManualClock(AtomicU64);
 
 impl ManualClock {
+    /// Stands at `now`, in epoch seconds.
     pub fn new(now: u64) -> Self {
         Self(AtomicU64::new(now))
     }
 
+    /// Moves it forward.
     pub fn advance(&self, seconds: u64) {
         self.0.fetch_add(seconds, Ordering::SeqCst);
     }

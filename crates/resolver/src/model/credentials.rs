@@ -11,12 +11,14 @@ use super::workload::Workload;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Credentials {
+    /// [`Verifier::None`] for a public client.
     pub primary: Verifier,
     /// Also accepted, so that a credential can be replaced with no downtime.
     pub secondary: Option<SecondaryVerifier>,
 }
 
 impl Credentials {
+    /// With no secondary.
     pub fn new(primary: Verifier) -> Self {
         Self {
             primary,
@@ -34,8 +36,10 @@ impl Credentials {
     }
 }
 
+/// A credential that is on its way in or out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SecondaryVerifier {
+    /// How it is checked.
     pub verifier: Verifier,
     /// Epoch seconds.
     pub expires_at: Option<u64>,
@@ -46,10 +50,15 @@ pub struct SecondaryVerifier {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Verifier {
+    /// The client is public.
     None,
+    /// A shared secret.
     SecretHash(SecretHash),
+    /// `private_key_jwt`, with this key set.
     Jwks(Value),
+    /// `private_key_jwt`, with the key set at this URL.
     JwksUri(String),
+    /// A token of the client's platform.
     Workload(Workload),
 }
 

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::entry::declare_entry;
 use super::pattern::{PATTERN_WEIGHT, SuffixPattern};
+use crate::written;
 
 crate::with_scope_fields!(declare_entry! {
     /// One scope of the catalog. Its serde form is a `[[scopes]]` table.
@@ -42,13 +43,13 @@ impl Definition {
         }
     }
 
-    #[doc(hidden)]
+    /// Whether it is only a [retired name](Self::retired).
     pub fn is_retired(&self) -> bool {
         self.row == Row::Retired
     }
 
-    /// Adds the identity of its row, and when that was created.
-    #[doc(hidden)]
+    /// Adds the identity of its row, and when that was created, in epoch seconds. A catalog does this so
+    /// that grants can tell a scope from a later one of the same name.
     #[must_use]
     pub fn stored_as(mut self, id: u128, created: u64) -> Self {
         self.row = Row::Stored { id, created };
@@ -75,24 +76,28 @@ impl Definition {
         }
     }
 
+    /// Sets `is_prefix`.
     #[must_use]
     pub fn prefix(mut self) -> Self {
         self.is_prefix = true;
         self
     }
 
+    /// Sets `required`.
     #[must_use]
     pub fn required(mut self) -> Self {
         self.required = true;
         self
     }
 
+    /// Sets `time_to_live`.
     #[must_use]
     pub fn lasting(mut self, seconds: u32) -> Self {
         self.time_to_live = Some(seconds);
         self
     }
 
+    /// Sets `token_issuance_authorizer`.
     #[must_use]
     pub fn authorized_by(mut self, authorizer: impl Into<String>) -> Self {
         self.token_issuance_authorizer = Some(authorizer.into());
@@ -114,13 +119,16 @@ impl Definition {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Source {
+    /// It needs no definition, as with `openid`.
     BuiltIn,
+    /// In the [`Settings`](crate::Settings).
     Configured,
+    /// In the [`Catalog`](crate::Catalog).
     Database,
 }
 
 impl Source {
-    #[doc(hidden)]
+    /// As files and logs name it.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::BuiltIn => "built_in",
@@ -178,6 +186,7 @@ impl Matched {
         self.shared.definition.weight() + self.suffix_pattern.as_ref().map_or(0, |_| PATTERN_WEIGHT)
     }
 
+    /// Where it was declared.
     pub fn source(&self) -> Source {
         self.source
     }

@@ -4,7 +4,7 @@ macro_rules! declare_entry {
     (
         $(#[doc = $about:literal])* $entry:ident, $table:ident = $expecting:literal,
         #[doc = $key_doc:literal] $key:ident, { $($own:ident: $own_type:ty = $own_default:expr)? };
-        $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*
+        $($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*
     ) => {
         $(#[doc = $about])*
         #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,7 +33,7 @@ macro_rules! declare_entry {
         #[serde(expecting = $expecting, deny_unknown_fields)]
         struct $table {
             $key: String,
-            $($field: Option<$type>,)*
+            $($(#[serde(default, deserialize_with = $form)])? $field: Option<$type>,)*
         }
 
         impl<'de> serde::Deserialize<'de> for $entry {

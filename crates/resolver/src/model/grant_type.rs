@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 
 macro_rules! grant_types {
     ($($variant:ident = $name:literal $(| $urn:literal)?,)*) => {
+        /// A way to get a token.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
         #[non_exhaustive]
         pub enum GrantType {
-            $(#[serde(rename = $name $(, alias = $urn)?)] $variant,)*
+            $(#[doc = concat!("`", $name, "`")] #[serde(rename = $name $(, alias = $urn)?)] $variant,)*
         }
 
         /// [`GrantType`] for this workspace's own crates. A match on it needs no wildcard, so a new
@@ -23,6 +24,7 @@ macro_rules! grant_types {
             #[doc(hidden)]
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
+            /// As files and logs name it.
             pub fn as_str(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
@@ -30,7 +32,6 @@ macro_rules! grant_types {
             }
 
             /// As the parameter `grant_type` and the metadata have it.
-            #[doc(hidden)]
             pub fn on_the_wire(self) -> &'static str {
                 match self {
                     $(Self::$variant => [$($urn,)? $name][0],)*
@@ -56,6 +57,7 @@ grant_types! {
 }
 
 impl GrantType {
+    /// From its name, or from its URN.
     pub fn parse(name: &str) -> Option<Self> {
         let mut all = Self::ALL.iter().copied();
         all.find(|grant_type| grant_type.as_str() == name || grant_type.on_the_wire() == name)

@@ -4,22 +4,24 @@ use regex_automata::meta::{self, Regex};
 use regex_syntax::ParserBuilder;
 use regex_syntax::hir::{Hir, Look};
 
+use crate::validation::Invalid;
+
 const MAX_SOURCE_BYTES: usize = 1024;
 /// Matching takes time in proportion to this and to the suffix's length, and never more.
 const MAX_COMPILED_BYTES: usize = 64 * 1024;
 /// What a compiled pattern is taken to weigh in a cache.
 pub(super) const PATTERN_WEIGHT: usize = 16 * 1024;
 
-#[doc(hidden)]
 #[derive(Debug)]
-pub struct SuffixPattern(Regex);
+pub(crate) struct SuffixPattern(Regex);
 
 impl SuffixPattern {
-    pub fn new(source: &str) -> Result<Self, String> {
+    pub(crate) fn new(source: &str) -> Result<Self, Invalid> {
+        let fault = |cause| Invalid::new("suffix_pattern", cause);
         if !(1..=MAX_SOURCE_BYTES).contains(&source.len()) || source.contains('\0') {
-            return Err(format!(
+            return Err(fault(format!(
                 "must have 1 to {MAX_SOURCE_BYTES} bytes, and no NUL"
-            ));
+            )));
         }
         // Suffixes are ASCII, so `\d` and `\w` are too, which keeps them small.
         let mut parser = ParserBuilder::new()
@@ -33,7 +35,7 @@ impl SuffixPattern {
                 regex_syntax::Error::Translate(error) => error.kind().to_string(),
                 other => other.to_string(),
             };
-            format!("is no regular expression: {cause}")
+            fault(format!("is no regular expression: {cause}"))
         })?;
         // Anchored as a tree. As text, a pattern such as `a)|(b` could step outside the anchors.
         let whole = Hir::concat(vec![Hir::look(Look::Start), parsed, Hir::look(Look::End)]);
@@ -53,9 +55,10 @@ impl SuffixPattern {
                 }
                 None => format!("cannot be compiled: {error}"),
             })
+            .map_err(fault)
     }
 
-    pub fn matches(&self, suffix: &str) -> bool {
+    pub(crate) fn matches(&self, suffix: &str) -> bool {
         self.0.is_match(suffix)
     }
 }

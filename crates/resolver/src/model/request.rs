@@ -6,12 +6,15 @@ use crate::{KnownClient, Stage, User};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Request<'a> {
+    /// Who asks.
     pub client: &'a KnownClient,
+    /// With what the request holds, such as a grant.
     pub stage: Stage<'a>,
     /// Epoch seconds.
     pub now: u64,
     /// The `scope` parameter as it was sent.
     pub scope: Option<&'a str>,
+    /// Who the token is about, unless that is the client.
     pub user: Option<&'a User>,
     /// The `resource` parameters (RFC 8707).
     pub resources: &'a [String],
@@ -27,6 +30,7 @@ pub struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
+    /// With no parameters. `now` is in epoch seconds.
     pub fn new(client: &'a KnownClient, stage: Stage<'a>, now: u64) -> Self {
         Self {
             client,
@@ -42,21 +46,25 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// Sets the `scope` parameter.
     #[must_use]
     pub fn scope(self, scope: Option<&'a str>) -> Self {
         Self { scope, ..self }
     }
 
+    /// Sets who has signed in.
     #[must_use]
     pub fn user(self, user: Option<&'a User>) -> Self {
         Self { user, ..self }
     }
 
+    /// Sets the `resource` parameters.
     #[must_use]
     pub fn resources(self, resources: &'a [String]) -> Self {
         Self { resources, ..self }
     }
 
+    /// Sets the resources of a grant that has no [`Reach`](crate::Reach).
     #[must_use]
     pub fn grant_resources(self, grant_resources: &'a [String]) -> Self {
         Self {
@@ -71,6 +79,7 @@ impl<'a> Request<'a> {
         Self { dpop_key, ..self }
     }
 
+    /// Marks it as one that only asks what would happen.
     #[must_use]
     pub fn dry_run(self) -> Self {
         Self {

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 /// The `typ` header of an access token.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 pub enum TokenType {
     /// RFC 9068.
     #[default]
     #[serde(rename = "at+jwt")]
     AccessToken,
+    /// For verifiers that know no other.
     #[serde(rename = "JWT", alias = "jwt")]
     Jwt,
 }
@@ -21,25 +21,27 @@ impl TokenType {
 }
 
 /// How a token is to be signed. `None` is the server's default.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TokenFormat {
+    /// `ES256`, `RS256` or `EdDSA`.
     pub signing_algorithm: Option<&'static str>,
+    /// Its `typ` header.
     pub token_type: Option<TokenType>,
 }
 
 pub(crate) const SIGNING_ALGORITHMS: [&str; 3] = ["ES256", "RS256", "EdDSA"];
 
 /// The algorithms of the signing keys, in their order. Keys change while a resolver runs.
-#[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 pub struct SigningAlgorithms(std::sync::Arc<arc_swap::ArcSwap<Vec<&'static str>>>);
 
 impl SigningAlgorithms {
+    /// As they are now.
     pub fn get(&self) -> Vec<&'static str> {
         self.0.load().to_vec()
     }
 
+    /// Replaces them, in every clone too.
     pub fn set(&self, algorithms: Vec<&'static str>) {
         self.0.store(algorithms.into());
     }

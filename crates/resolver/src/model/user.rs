@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 pub struct User(pub Map<String, Value>);
 
 impl User {
+    /// The claim `sub`, or the empty string.
     pub fn subject(&self) -> &str {
         self.0.get("sub").and_then(Value::as_str).unwrap_or("")
     }
@@ -19,6 +20,7 @@ impl User {
         names.find_map(|claim| self.0.get(claim)?.as_str())
     }
 
+    /// How the user authenticated, if the provider said.
     pub fn acr(&self) -> Option<&str> {
         self.0.get("acr")?.as_str()
     }

@@ -18,7 +18,7 @@ pub struct Workload {
 }
 
 impl Workload {
-    #[doc(hidden)]
+    /// Whether a verified token of its issuer, with these claims, stands for the client.
     pub fn admits(&self, claims: &Map<String, Value>) -> bool {
         let fits = |subject: &str| match self.subject.strip_suffix('*') {
             Some(start) => subject.starts_with(start),

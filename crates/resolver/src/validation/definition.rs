@@ -41,7 +41,7 @@ pub fn check_definition(scope: &Definition, settings: &Settings) -> Vec<Invalid>
         },
     );
     if let Some(pattern) = &scope.suffix_pattern {
-        faults.check("suffix_pattern", SuffixPattern::new(pattern).map(drop));
+        faults.0.extend(SuffixPattern::new(pattern).err());
     }
     if scope
         .max_values

@@ -7,11 +7,14 @@ use super::text::quote;
 #[error("{field}: {message}")]
 #[non_exhaustive]
 pub struct Invalid {
+    /// Its name in files and in GraphQL.
     pub field: &'static str,
+    /// The cause, in words for an operator.
     pub message: String,
 }
 
 impl Invalid {
+    /// A fault of `field`.
     pub fn new(field: &'static str, message: impl Into<String>) -> Self {
         Self {
             field,

@@ -49,6 +49,7 @@ pub fn check_service_url(uri: &str) -> Result<Url, String> {
     }
 }
 
+/// Whether its host is `localhost` or a loopback address.
 pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Domain(name)) => name == "localhost",

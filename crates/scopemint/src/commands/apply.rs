@@ -55,24 +55,24 @@ pub(super) struct Apply {
     actor: Option<String>,
 }
 
-enum Target {
+enum Destination {
     Database(CatalogAdmin),
     Api(Remote),
 }
 
 impl Apply {
     pub(super) async fn run(self) -> Result<ExitCode, Error> {
-        let target = match self.remote.open()? {
-            Some(remote) => Target::Api(remote),
-            None => Target::Database(self.config.open().await?),
+        let destination = match self.remote.open()? {
+            Some(remote) => Destination::Api(remote),
+            None => Destination::Database(self.config.open().await?),
         };
         let (file, mut options) = (read(&self.paths)?, self.options());
         if options.prune && !options.dry_run && self.can_ask() {
-            options.expected_deletions = Some(self.confirm(&target, &file).await?);
+            options.expected_deletions = Some(self.confirm(&destination, &file).await?);
         }
         let lists_all = options.dry_run || self.format == TextOrJson::Json;
         let sources = file.sources();
-        let outcome = target
+        let outcome = destination
             .apply(
                 file,
                 &options,
@@ -130,14 +130,18 @@ impl Apply {
     }
 
     /// Returns the digest of the deletions that were agreed to.
-    async fn confirm(&self, target: &Target, file: &CatalogFile) -> Result<String, Error> {
+    async fn confirm(
+        &self,
+        destination: &Destination,
+        file: &CatalogFile,
+    ) -> Result<String, Error> {
         let mut options = self.options();
         options.dry_run = true;
         let Outcome {
             difference,
             deletions,
             ..
-        } = target.apply(file.clone(), &options, 0).await?;
+        } = destination.apply(file.clone(), &options, 0).await?;
         let summary = &difference.summary;
         let [apis, scopes, clients] =
             [summary.apis, summary.scopes, summary.clients].map(|counts| counts.deleted);
@@ -165,7 +169,7 @@ impl Apply {
     }
 }
 
-impl Target {
+impl Destination {
     async fn apply(
         &self,
         file: CatalogFile,

@@ -106,8 +106,8 @@ async fn stranded_scopes(catalog: &CatalogAdmin) -> Result<Vec<String>, Error> {
 }
 
 /// Only connects: a made-up question could trouble a policy service.
-async fn reach(url: &str) -> Result<(), String> {
-    let url = url::Url::parse(url).map_err(|error| error.to_string())?;
+async fn reach(url: &str) -> Result<(), Error> {
+    let url = url::Url::parse(url).map_err(Error::of)?;
     let address = format!(
         "{}:{}",
         url.host_str().unwrap_or(""),
@@ -115,7 +115,7 @@ async fn reach(url: &str) -> Result<(), String> {
     );
     match tokio::time::timeout(CONNECT_TIMEOUT, tokio::net::TcpStream::connect(&address)).await {
         Ok(Ok(_)) => Ok(()),
-        Ok(Err(error)) => Err(format!("cannot reach {address}: {error}")),
-        Err(_) => Err(format!("cannot reach {address}: no answer")),
+        Ok(Err(error)) => Err(Error(format!("cannot reach {address}: {error}"))),
+        Err(_) => Err(Error(format!("cannot reach {address}: no answer"))),
     }
 }

@@ -77,7 +77,7 @@ impl Import {
         let imported = read_sources(&self.paths)
             .and_then(|sources| import(&sources, self.audience.as_deref()));
         drop(progress);
-        let imported = imported.map_err(Error)?;
+        let imported = imported.map_err(Error::of)?;
         imported
             .notes
             .iter()
@@ -120,7 +120,7 @@ pub(super) fn read(paths: &[PathBuf]) -> Result<CatalogFile, Error> {
     let _progress = Progress::start("Reading");
     read_sources(paths)
         .and_then(CatalogFile::read)
-        .map_err(Error)
+        .map_err(Error::of)
 }
 
 /// A line for each.

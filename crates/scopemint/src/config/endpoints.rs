@@ -15,7 +15,8 @@ use scopemint_tokens::{Issuer, SigningKey};
 
 use super::keys::Tls;
 use super::{Config, Faults};
-use crate::certificate::Loaded;
+use crate::Error;
+use crate::certificate::{BadCertificate, Loaded};
 
 const KEY_FETCH_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -32,7 +33,7 @@ impl Config {
                 parsed => parsed.map_err(|error| format!("{}: {error}", file.display())),
             };
             let pem = read_pem(&file).map_err(|cause| match file.exists() {
-                true => cause,
+                true => cause.to_string(),
                 false => format!("{cause}; `scopemint keys generate` makes a key"),
             });
             let key = faults.check("tokens.signing_keys", pem.and_then(parse));
@@ -146,7 +147,7 @@ impl Config {
     }
 
     /// For the URLs that ephemeral clients choose.
-    fn guarded_fetcher(&self, config: &EphemeralConfig) -> Result<Arc<Fetcher>, String> {
+    fn guarded_fetcher(&self, config: &EphemeralConfig) -> Result<Arc<Fetcher>, Error> {
         let reach = match config.allow_loopback {
             true => Reach::PublicAndLoopback,
             false => Reach::Public,
@@ -205,7 +206,7 @@ impl Config {
         Duration::from_secs(self.keys.server.request_timeout.into())
     }
 
-    pub(crate) fn certificate(&self, tls: &Tls) -> Result<Loaded, String> {
+    pub(crate) fn certificate(&self, tls: &Tls) -> Result<Loaded, BadCertificate> {
         Loaded::from_files(
             self.base().join(&tls.certificate_file),
             self.base().join(&tls.key_file),
@@ -217,10 +218,10 @@ impl Config {
         reach: Reach,
         ca_file: &Option<std::path::PathBuf>,
         timeout: Duration,
-    ) -> Result<Arc<Fetcher>, String> {
+    ) -> Result<Arc<Fetcher>, Error> {
         let ca_file = ca_file.as_ref().map(|file| self.base().join(file));
         let trust = ca_file.as_deref().map_or(Trust::System, Trust::SystemAnd);
-        Fetcher::new(reach, trust, timeout, Arc::new(SystemLookup))
+        Fetcher::new(reach, trust, timeout, Arc::new(SystemLookup)).map_err(Error)
     }
 
     pub(crate) fn is_on_loopback(&self) -> bool {
@@ -228,7 +229,7 @@ impl Config {
     }
 }
 
-fn network(text: &str) -> Result<IpNet, String> {
+fn network(text: &str) -> Result<IpNet, Error> {
     let single = || text.parse::<std::net::IpAddr>().map(IpNet::from);
     let hint = |_| {
         format!(
@@ -236,15 +237,20 @@ fn network(text: &str) -> Result<IpNet, String> {
             quote(text)
         )
     };
-    text.parse().or_else(|_| single()).map_err(hint)
+    text.parse()
+        .or_else(|_| single())
+        .map_err(hint)
+        .map_err(Error)
 }
 
 /// RFC 8414 §2. The path becomes part of routes, so it is kept plain.
-fn check_issuer(issuer: &str) -> Result<(), String> {
+fn check_issuer(issuer: &str) -> Result<(), Error> {
     if issuer.is_empty() {
-        return Err("set it to this server's public URL, such as https://auth.example.com".into());
+        return Err(Error::of(
+            "set it to this server's public URL, such as https://auth.example.com",
+        ));
     }
-    let url = check_service_url(issuer)?;
+    let url = check_service_url(issuer).map_err(Error)?;
     let path = issuer.splitn(4, '/').nth(3).unwrap_or("");
     let is_plain = path
         .bytes()
@@ -255,6 +261,8 @@ fn check_issuer(issuer: &str) -> Result<(), String> {
         && !url.path().contains("//")
     {
         true => Ok(()),
-        false => Err("must have no query, and a path of only letters, digits and / - . _ ~".into()),
+        false => Err(Error::of(
+            "must have no query, and a path of only letters, digits and / - . _ ~",
+        )),
     }
 }

@@ -6,12 +6,16 @@ use serde_json::Value;
 /// Keys whose value is text even when it reads as a number or as `true`.
 const TEXT_KEYS: [&str; 5] = ["secret", "client_secret", "client_id", "id", "name"];
 
+#[derive(Debug, thiserror::Error)]
+#[error("{0} names no key of this file")]
+pub(super) struct NoSuchKey(String);
+
 /// Sets the keys, and returns each with its variable. Two underscores separate the parts of a key,
 /// and a number picks a table of a list.
 pub(super) fn apply(
     document: &mut Value,
     environment: impl IntoIterator<Item = (String, String)>,
-) -> Result<Vec<(String, String)>, String> {
+) -> Result<Vec<(String, String)>, NoSuchKey> {
     let mut applied = Vec::new();
     for (variable, text) in environment {
         // Others, such as the SCOPEMINT_PORT that Kubernetes adds for a service, are not keys.
@@ -33,7 +37,7 @@ pub(super) fn apply(
                 }
                 _ => None,
             };
-            place = inner.ok_or_else(|| format!("{variable} names no key of this file"))?;
+            place = inner.ok_or_else(|| NoSuchKey(variable.clone()))?;
         }
         let is_text = name
             .rsplit("__")

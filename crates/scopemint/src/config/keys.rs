@@ -7,8 +7,10 @@ use scopemint_authorizers::{AuthorizerConfig, ClaimConfig};
 use scopemint_catalog::file::ClientEntry;
 use scopemint_ephemeral::{EphemeralConfig, RegistrationConfig};
 use scopemint_oauth::AssertionSettings;
-use scopemint_resolver::{Api, Definition, TokenType, UnknownScopes};
+use scopemint_resolver::{Api, Definition, TokenType, UnknownScopes, written};
 use serde::Deserialize;
+
+use crate::Error;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -38,10 +40,12 @@ pub(crate) struct Keys {
 
 /// Declares a table together with the default of each key.
 macro_rules! table {
-    ($name:ident { $($key:ident: $type:ty = $default:expr),* $(,)? }) => {
+    ($name:ident { $($key:ident: $type:ty $(as $form:literal)? = $default:expr),* $(,)? }) => {
         #[derive(Deserialize)]
         #[serde(default, deny_unknown_fields)]
-        pub(crate) struct $name { $(pub(crate) $key: $type),* }
+        pub(crate) struct $name {
+            $($(#[serde(deserialize_with = $form)])? pub(crate) $key: $type),*
+        }
 
         impl Default for $name {
             fn default() -> Self {
@@ -55,10 +59,10 @@ table!(Server {
     listen: String = "127.0.0.1:8080".into(),
     workers: Option<u32> = None,
     tls: Option<Tls> = None,
-    request_timeout: u32 = 10,
-    keep_alive: u32 = 75,
-    shutdown_delay: u32 = 0,
-    shutdown_timeout: u32 = 30,
+    request_timeout: u32 as "written::seconds" = 10,
+    keep_alive: u32 as "written::seconds" = 75,
+    shutdown_delay: u32 as "written::seconds" = 0,
+    shutdown_timeout: u32 as "written::seconds" = 30,
     trusted_proxies: Vec<String> = Vec::new(),
 });
 
@@ -67,7 +71,7 @@ table!(Limits { anonymous_per_second: Option<u32> = None });
 table!(Management {
     listen: String = "127.0.0.1:8081".into(),
     url: Option<String> = None,
-    people: Vec<super::people::PeopleKeys> = Vec::new(),
+    people: Vec<PeopleKeys> = Vec::new(),
     tls: Option<Tls> = None,
 });
 
@@ -76,12 +80,12 @@ table!(Database {
     url_file: Option<PathBuf> = None,
     listen_url: Option<String> = None,
     migrate_on_start: bool = true,
-    max_stale: u32 = 300,
+    max_stale: u32 as "written::seconds" = 300,
     pool_size: u32 = 16,
-    connect_timeout: u32 = 5,
-    pool_timeout: u32 = 5,
-    statement_timeout: u32 = 10,
-    edit_timeout: u32 = 120,
+    connect_timeout: u32 as "written::seconds" = 5,
+    pool_timeout: u32 as "written::seconds" = 5,
+    statement_timeout: u32 as "written::seconds" = 10,
+    edit_timeout: u32 as "written::seconds" = 120,
 });
 
 table!(Cache {
@@ -89,7 +93,7 @@ table!(Cache {
 });
 
 table!(Audit {
-    retention: u32 = 365 * 86_400
+    retention: u32 as "written::seconds" = 365 * 86_400
 });
 
 table!(Usage {
@@ -105,11 +109,11 @@ table!(Log {
 table!(Tokens {
     signing_keys: Vec<PathBuf> = Vec::new(),
     access_token_type: TokenType = TokenType::default(),
-    access_token_ttl: u32 = 300,
-    min_access_token_ttl: u32 = 60,
-    refresh_token_ttl: u32 = 14 * 86_400,
-    grant_ttl: u32 = 90 * 86_400,
-    refresh_grace: u32 = 10,
+    access_token_ttl: u32 as "written::seconds" = 300,
+    min_access_token_ttl: u32 as "written::seconds" = 60,
+    refresh_token_ttl: u32 as "written::seconds" = 14 * 86_400,
+    grant_ttl: u32 as "written::seconds" = 90 * 86_400,
+    refresh_grace: u32 as "written::seconds" = 10,
     default_claims: Vec<String> = Vec::new(),
 });
 
@@ -127,6 +131,14 @@ pub(crate) struct Tls {
     pub(crate) key_file: PathBuf,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PeopleKeys {
+    pub(crate) allow_if: String,
+    #[serde(deserialize_with = "written::words")]
+    pub(crate) scopes: Vec<String>,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum LogFormat {
@@ -135,7 +147,8 @@ pub(crate) enum LogFormat {
 }
 
 /// The address that a `listen` key means.
-pub(crate) fn socket_address(listen: &str) -> Result<SocketAddr, String> {
+pub(crate) fn socket_address(listen: &str) -> Result<SocketAddr, Error> {
     let address = listen.replacen("localhost:", "127.0.0.1:", 1).parse();
-    address.map_err(|_| "write an address and a port, such as 127.0.0.1:8080 or [::]:8080".into())
+    address
+        .map_err(|_| Error::of("write an address and a port, such as 127.0.0.1:8080 or [::]:8080"))
 }

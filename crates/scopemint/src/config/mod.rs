@@ -40,7 +40,8 @@ impl Config {
         let mut config = Self {
             keys: Keys::default(),
             file: file.to_owned(),
-            overridden: environment::apply(&mut document, environment).map_err(in_file)?,
+            overridden: environment::apply(&mut document, environment)
+                .map_err(|cause| in_file(cause.to_string()))?,
         };
         config.keys =
             deserialize(document).map_err(|(key, cause)| Error(config.describe(&key, cause)))?;

@@ -6,21 +6,14 @@ use scopemint_authorizers::UserRule;
 use scopemint_management::PeopleRule;
 use scopemint_resolver::validation::{check_service_url, quote};
 use scopemint_resolver::{User, is_management_scope};
-use serde::Deserialize;
 
-use super::keys::socket_address;
+use super::keys::{PeopleKeys, socket_address};
 use super::sign_in::SignInKind;
 use super::{Config, Faults};
+use crate::Error;
 
 const MAX_RULES: usize = 1000;
 const MAX_SCOPES: usize = 256;
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct PeopleKeys {
-    allow_if: String,
-    scopes: Vec<String>,
-}
 
 impl Config {
     pub(crate) fn people(&self, faults: &mut Faults<'_>) -> Vec<PeopleRule> {
@@ -41,7 +34,7 @@ impl Config {
             let rule = faults.check(&key("allow_if"), UserRule::compile(&table.allow_if))?;
             Some(PeopleRule {
                 allow_if: table.allow_if.clone(),
-                condition: Arc::new(move |user: &User| rule.allows(user)),
+                condition: Arc::new(move |user: &User| rule.allows(user).map_err(|why| why.0)),
                 scopes: table.scopes.clone(),
             })
         };
@@ -80,15 +73,15 @@ impl Config {
     }
 }
 
-fn check_scopes(scopes: &[String]) -> Result<(), String> {
+fn check_scopes(scopes: &[String]) -> Result<(), Error> {
     if !(1..=MAX_SCOPES).contains(&scopes.len()) {
-        return Err(format!("list 1 to {MAX_SCOPES} scopes"));
+        return Err(Error(format!("list 1 to {MAX_SCOPES} scopes")));
     }
     match scopes.iter().find(|name| !is_management_scope(name)) {
-        Some(name) => Err(format!(
+        Some(name) => Err(Error(format!(
             "{} is not scopemint:admin, scopemint:read or scopemint:own:PREFIX",
             quote(name)
-        )),
+        ))),
         None => Ok(()),
     }
 }

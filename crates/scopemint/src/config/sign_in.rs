@@ -10,7 +10,7 @@ use scopemint_oauth::{ClientAuthMethod, SignIn, Upstream, UpstreamSettings};
 use scopemint_outbound::Proxy;
 use scopemint_remote::FetchMetrics;
 use scopemint_resolver::validation::{check_service_url, is_protocol_claim, quote};
-use scopemint_resolver::{Clock, OPENID, User};
+use scopemint_resolver::{Clock, OPENID, User, written};
 use scopemint_tokens::chosen_secret::refuse_placeholder;
 use serde::Deserialize;
 
@@ -45,6 +45,7 @@ pub(crate) struct SignInKeys {
     pub(crate) client_id: Option<String>,
     pub(crate) client_secret: Option<String>,
     pub(crate) client_secret_file: Option<PathBuf>,
+    #[serde(default, deserialize_with = "written::words")]
     pub(crate) scopes: Option<Vec<String>>,
     pub(crate) userinfo: Option<bool>,
     pub(crate) ca_file: Option<PathBuf>,
@@ -56,6 +57,7 @@ pub(crate) struct SignInKeys {
     parameters: BTreeMap<String, String>,
     client_auth_method: Option<ClientAuthMethod>,
     subject_claim: Option<String>,
+    #[serde(default, deserialize_with = "written::seconds")]
     recheck_after: Option<u32>,
     proxy: Option<String>,
 }
@@ -225,7 +227,9 @@ impl SignInKeys {
             .as_deref()
             .and_then(|source| faults.check("sign_in.allow_if", UserRule::compile(source)));
         if let Some(rule) = rule {
-            settings.allow_if = Some(Arc::new(move |user: &User| rule.allows(user)));
+            settings.allow_if = Some(Arc::new(move |user: &User| {
+                rule.allows(user).map_err(|why| why.0)
+            }));
         }
         settings.recheck_after = self.recheck_after;
     }

@@ -8,8 +8,8 @@ use scopemint_catalog::file::read_secret;
 use scopemint_oauth::{IssuerKeys, KeySource, TrustedFor, TrustedIssuer};
 use scopemint_outbound::{Proxy, Trust};
 use scopemint_remote::{FetchMetrics, Fetcher};
-use scopemint_resolver::Clock;
 use scopemint_resolver::validation::{check_service_url, check_text, quote};
+use scopemint_resolver::{Clock, written};
 use serde::Deserialize;
 
 use super::{Config, Faults};
@@ -29,6 +29,7 @@ pub(crate) struct TrustedIssuerKeys {
     ca_file: Option<PathBuf>,
     bearer_token_file: Option<PathBuf>,
     proxy: Option<String>,
+    #[serde(default, deserialize_with = "written::seconds")]
     max_lifetime: Option<u32>,
     subject_prefix: Option<String>,
     tenant: Option<String>,
@@ -85,7 +86,7 @@ impl Config {
             .as_deref()
             .map(Proxy::parse)
             .transpose()
-            .map_err(at("proxy"))?;
+            .map_err(|cause| ("proxy", cause.to_string()))?;
         let ca_file = in_base(&table.ca_file);
         let trust = ca_file.as_deref().map_or(Trust::System, Trust::Only);
         let mut fetcher =

@@ -38,7 +38,7 @@ fn catalog() -> Value {
 }
 
 /// Not set by an operator.
-const DERIVED: [&str; 5] = ["origin", "id", "kind", "instance", "declared_scopes"];
+const DERIVED: [&str; 5] = ["row", "id", "kind", "instance", "declared_scopes"];
 
 /// The fields that are not called the same everywhere: in the model, in files, in the audit
 /// trail, and as a path in GraphQL.

@@ -36,7 +36,7 @@ pub struct ClientRecord {
 
 /// Declares, from a table of fields, their columns and how to read and write them.
 macro_rules! plain_columns {
-    ($module:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty = $default:expr,)*) => {
+    ($module:ident, $model:ident; $($(#[doc = $doc:literal])* $field:ident: $type:ty $(as $form:literal)? = $default:expr,)*) => {
         pub(crate) mod $module {
             use super::*;
 

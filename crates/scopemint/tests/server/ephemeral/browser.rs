@@ -112,7 +112,7 @@ async fn a_grant_that_named_no_resource_stays_with_the_one_that_the_user_saw() {
 #[tokio::test]
 async fn explain_ties_a_request_with_no_resource_to_the_first_audience_too() {
     let site = Publisher::new().await;
-    let deny = "authorizers = [{ id = 'none', kind = 'expression', allow_if = \"request.resources.all(r, r == 'other')\" }]";
+    let deny = "authorizers = [{ id = 'none', kind = 'expression', allow_if = \"request.audiences.all(r, r == 'other')\" }]";
     site.node.site.configure(&format!("{deny}{CONFIG}"));
     let node = site.node.site.node().await;
     node.scope(json!({"name": "a", "token_issuance_authorizer": "none", "allowed_in_ephemeral_client": true})).await;

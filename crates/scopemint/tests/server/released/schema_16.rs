@@ -47,7 +47,12 @@ async fn each_grant_refreshes_to_the_scope_and_audience_that_the_release_gave() 
                 200 => json!({"scope": reply.json["scope"], "aud": reply.claims()["aud"]}),
                 _ => json!({"error": reply.error()}),
             };
-            if answer != recorded["answer"] {
+            let expected = match recorded["answer"]["error"].as_str() {
+                // The release told the client to discard a grant whose other values work.
+                Some("invalid_grant") => json!({"error": "invalid_scope"}),
+                _ => recorded["answer"].clone(),
+            };
+            if answer != expected {
                 differences.push(format!(
                     "{name} with {request}: {answer}, was {}",
                     recorded["answer"]
