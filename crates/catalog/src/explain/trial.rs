@@ -96,6 +96,7 @@ impl<'a> Trial<'a> {
         let mut granted = self.note(Step::Code, redeemed)?;
         if refreshes {
             if !is_refreshable && self.client.may_use(GrantType::RefreshToken) {
+                self.findings.step = Step::Refresh;
                 return Err(Denial::OfflineAccessLost.into());
             }
             let age = u64::from(input.grant_age.unwrap_or(0));

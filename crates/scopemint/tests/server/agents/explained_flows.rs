@@ -114,11 +114,7 @@ async fn explain_agrees_with_the_endpoints_on_whole_flows() {
                 .run("query", "explainScopes", flow.input(&clients), selection)
                 .await
                 .data();
-            assert_eq!(
-                explained,
-                merged(summary(&actual), json!({"step": step})),
-                "{flow:?}"
-            );
+            assert_eq!(explained, summary(step, &actual), "{flow:?}");
             seen.insert(format!("{step} {}", actual.error()));
         }
     }
@@ -258,9 +254,9 @@ async fn post(node: &Node, client: &Login, form: &[(&str, &str)], resources: &[&
     node.call("/oauth/token", client, &form).await
 }
 
-fn summary(reply: &Reply) -> Value {
+fn summary(step: &str, reply: &Reply) -> Value {
     if !reply.error().is_empty() {
-        return json!({"granted": [], "expires_in": null, "error": reply.error(), "audiences": []});
+        return json!({"step": step, "granted": [], "expires_in": null, "error": reply.error(), "audiences": []});
     }
     let (scope, audience) = (
         reply.json["scope"].as_str().unwrap_or(""),
@@ -271,5 +267,5 @@ fn summary(reply: &Reply) -> Value {
         .cloned()
         .unwrap_or(vec![audience.clone()]);
     let granted: Vec<_> = scope.split_whitespace().collect();
-    json!({"granted": granted, "expires_in": reply.json["expires_in"], "error": null, "audiences": audiences})
+    json!({"step": step, "granted": granted, "expires_in": reply.json["expires_in"], "error": null, "audiences": audiences})
 }

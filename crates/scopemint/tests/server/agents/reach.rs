@@ -332,7 +332,7 @@ async fn an_exchange_with_no_scope_gets_the_callers_defaults_or_is_told_to_send_
     let refusal = node
         .refuses("400 invalid_scope scope_needed", exchange())
         .await;
-    assert_contains(refusal.member("error_description"), "send scope");
+    assert_contains(text(&refusal.json["error_description"]), "send scope");
     node.edit_client(&server, json!({"default_scopes": ["transfer", "balance"]}))
         .await
         .data();

@@ -48,8 +48,8 @@ async fn each_grant_refreshes_to_the_scope_and_audience_that_the_release_gave() 
                 _ => json!({"error": reply.error()}),
             };
             let expected = match recorded["answer"]["error"].as_str() {
-                // The release told the client to discard a grant whose other values work.
-                Some("invalid_grant") => json!({"error": "invalid_scope"}),
+                // The release told the client to discard a grant that works with a `resource`.
+                Some("invalid_grant") => json!({"error": "invalid_target"}),
                 _ => recorded["answer"].clone(),
             };
             if answer != expected {
