@@ -137,7 +137,20 @@ export function explainView(parameters) {
 
   const result = h("div", { "aria-live": "polite" });
   const request = form({
-    fields: [client, scope, grant, age, user, held, resources, holder, heldAt, unticked, later, part],
+    fields: [
+      client,
+      scope,
+      grant,
+      age,
+      user,
+      held,
+      resources,
+      holder,
+      heldAt,
+      unticked,
+      later,
+      part,
+    ],
     layout: [
       h(
         "div",
@@ -202,7 +215,13 @@ function outcome({ error, error_description, granted, values, expires_in, ...res
   if (error) {
     const cause = h("p", {}, sentence(error_description ?? ""));
     const title = h("strong", {}, `Refused with ${error}`);
-    return h("div", { class: "outcome bad" }, title, cause, rest.step in STEPS && quiet(STEPS[rest.step]));
+    return h(
+      "div",
+      { class: "outcome bad" },
+      title,
+      cause,
+      rest.step in STEPS && quiet(STEPS[rest.step]),
+    );
   }
   const share = `${granted.length} of ${count(values.length, "scope")}`;
   const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;

@@ -5,8 +5,9 @@ import { newKey, startFloor, startOidcProvider, startScopemint } from "../server
 import { ratios } from "../statistics.js";
 import { measure } from "../wrk.js";
 
+/** Against the batched floor, which does all that Scopemint does to serve many requests at once. */
 const TARGETS = /** @type {const} */ ([
-  ["ES256", 0.8],
+  ["ES256", 0.9],
   ["EdDSA", 0.9],
   ["RS256", 0.95],
 ]);
@@ -34,11 +35,12 @@ export async function algorithms(bench) {
       FINE_SLICES,
     );
     const { results } = bench;
-    results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least), { atLeast });
+    results.addFigure(`${algorithm} against the floor`, "ratio", ratios(ours, least));
     results.addFigure(
       `${algorithm} against the batched floor`,
       "ratio",
       ratios(ours, leastBatched),
+      { atLeast },
     );
     results.addFigure(`${algorithm} against oidc-provider`, "ratio", ratios(ours, theirs));
     await bench.stopServers();
