@@ -190,7 +190,7 @@ test("explain gives an authorizer's denial, a refusal's cause and a refresh's lo
 
   await field(page, "Scopes").fill("orders:read payment:1");
   await page.keyboard.press("Escape");
-  await page.getByText("User and refresh").click();
+  await page.getByText("User, refresh and exchange").click();
   await field(page, "Refresh after").fill("10 min");
   await press(page, "Explain");
   await see(page, "after 2 min (dropped)");

@@ -22,6 +22,7 @@ import { timeline } from "./timeline.js";
  * @property {string} value
  * @property {string | null} definition
  * @property {boolean} granted
+ * @property {boolean} supporting
  * @property {boolean} permitted
  * @property {string} reason
  * @property {string | null} source
@@ -54,7 +55,7 @@ const QUERY = `query ($input: ExplainScopesInput!) {
     granted expires_in error error_description grant_type step claims needs_consent requires_dpop
     audiences audience_reason
     values {
-      value definition granted permitted reason source overrides_database_scope required time_to_live
+      value definition granted supporting permitted reason source overrides_database_scope required time_to_live
       audiences implied_through expanded_from hidden_prefix
       authorizers { id decision time_to_live require_consent }
     }
@@ -126,7 +127,7 @@ export function explainView(parameters) {
   const more = h(
     "details",
     {},
-    h("summary", {}, "User and refresh"),
+    h("summary", {}, "User, refresh and exchange"),
     sideBySide(grant, age),
     user.element,
     unticked.element,
@@ -223,9 +224,10 @@ function outcome({ error, error_description, granted, values, expires_in, ...res
       rest.step in STEPS && quiet(STEPS[rest.step]),
     );
   }
-  const share = `${granted.length} of ${count(values.length, "scope")}`;
+  const asked = values.filter((value) => !value.supporting);
+  const share = `${granted.length} of ${count(asked.length, "scope")}`;
   const title = `A token for ${duration(expires_in ?? 0)}, with ${share}`;
-  const consent = rest.needs_consent && " An authorizer demands the consent page.";
+  const consent = rest.needs_consent && " An authorizer demands the user's consent.";
   const detail = quiet(
     `By the ${rest.grant_type} grant.`,
     consent,
@@ -259,8 +261,9 @@ function decisionRow(decision, isRefused) {
 }
 
 /** @param {Decision} decision @param {boolean} isRefused */
-function decisionMark({ granted, permitted, authorizers }, isRefused) {
+function decisionMark({ granted, supporting, permitted, authorizers }, isRefused) {
   if (granted) return mark("granted", "good");
+  if (supporting) return mark("held", "plain");
   // In a refused request, only the values that caused it should catch the eye.
   const isBlameless = isRefused && permitted && authorizers.every((a) => a.decision === "allow");
   return mark("not granted", isBlameless ? "plain" : "bad");

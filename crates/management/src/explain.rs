@@ -2,7 +2,7 @@
 
 use async_graphql::{ID, InputObject, SimpleObject};
 use scopemint_catalog::explain::{self, ExplainError, ExplainRequest};
-use scopemint_resolver::Ruling;
+use scopemint_resolver::{Reason, Ruling};
 
 use crate::error::bad_input;
 use crate::{Admin, ApiError, Long, Object};
@@ -84,6 +84,8 @@ pub struct ValueExplanation {
     pub definition: Option<String>,
     /// Whether the token would carry it.
     pub granted: bool,
+    /// It is only checked, because the request depends on it, and it still holds.
+    pub supporting: bool,
     /// Why, in words.
     pub reason: String,
     /// Where the definition is: `built_in`, `configured` or `database`.
@@ -195,6 +197,7 @@ fn explain_value(explained: explain::ValueExplanation) -> ValueExplanation {
     ValueExplanation {
         definition: scope.map(|scope| scope.name.clone()),
         granted: verdict.is_granted(),
+        supporting: verdict.reason == Reason::NotAsked,
         audiences: scope
             .map(|scope| scope.audiences.clone())
             .unwrap_or_default(),

@@ -131,10 +131,11 @@ impl Resolver {
         let alternatives = Alternatives::to(request, grant, refused);
         let (mut prospect, mut asked) = (Prospect::None, 0);
         for resources in &alternatives.resources {
-            let other = request
+            let mut other = request
                 .scope(alternatives.scope.as_deref())
                 .resources(resources)
                 .dry_run();
+            other.has_stand_ins = true;
             let tried = match self.prepare(&other).await {
                 Ok((draft, _)) if asked == MAX_ALTERNATIVES_ASKED => {
                     return Prospect::At(draft.target.audiences);

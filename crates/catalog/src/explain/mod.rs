@@ -117,6 +117,7 @@ impl CatalogAdmin {
         let found = self.directory.find(&input.client_id).await;
         let client = found.as_ref().ok().cloned();
         let grant_type = input.grant_type(client.as_ref().map(|client| &***client))?;
+        client.iter().try_for_each(|c| input.check_unticked(c))?;
         let mut findings = Findings::default();
         let outcome = match &found {
             Err(LookupError::Unavailable(error)) => return Err(error.clone().into()),

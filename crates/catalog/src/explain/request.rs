@@ -1,6 +1,8 @@
 //! What an explanation is asked about.
 
-use scopemint_resolver::validation::{Invalid, check_json};
+use std::collections::HashSet;
+
+use scopemint_resolver::validation::{Invalid, check_json, quote};
 use scopemint_resolver::{Client, GrantType, User, parse_scope};
 use serde_json::{Map, Value};
 
@@ -54,6 +56,20 @@ impl ExplainRequest {
             None => ClientCredentials,
         };
         self.refuse_unused_fields(grant_type).map(|()| grant_type)
+    }
+
+    /// A value that the request does not have cannot be on its consent page.
+    pub(super) fn check_unticked(&self, client: &Client) -> Result<(), Invalid> {
+        let named = self.scope.iter().flat_map(|scope| scope.split(' '));
+        let defaults = client.default_scopes.iter().map(String::as_str);
+        let asked: HashSet<_> = named.chain(defaults).collect();
+        match self.unticked.iter().find(|v| !asked.contains(v.as_str())) {
+            Some(value) => {
+                let cause = format!("{} is not a value of the request", quote(value));
+                Err(Invalid::new("unticked", cause))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(super) fn user(&self) -> Result<User, Invalid> {

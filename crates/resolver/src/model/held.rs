@@ -199,10 +199,10 @@ impl HeldGrant {
         }
     }
 
-    /// The names of the ordinary scopes that its values implied. A name may repeat.
-    pub(crate) fn implied_values(&self) -> impl Iterator<Item = &str> {
-        let ordinary = self.implied.values().flatten().filter(|s| !s.is_prefix);
-        ordinary.map(|scope| scope.name.as_str())
+    /// The names of the scopes that its values implied. A name may repeat.
+    pub(crate) fn implied_names(&self) -> impl Iterator<Item = &str> {
+        let implied = self.implied.values().flatten();
+        implied.map(|scope| scope.name.as_str())
     }
 
     /// The shortest life that `value` of `scope` has been given so far.

@@ -27,6 +27,8 @@ pub struct Request<'a> {
     pub dry_run: bool,
     /// The thumbprint of the key to which the token will be bound.
     pub dpop_key: Option<&'a str>,
+    /// A prefix scope's name stands for some value of it that its limits and authorizers let pass.
+    pub(crate) has_stand_ins: bool,
 }
 
 impl<'a> Request<'a> {
@@ -43,6 +45,7 @@ impl<'a> Request<'a> {
             audiences: &[],
             dry_run: false,
             dpop_key: None,
+            has_stand_ins: false,
         }
     }
 

@@ -47,6 +47,12 @@ impl SubjectToken {
             grant: None,
         }
     }
+
+    /// The grant whose code or refresh it came from. That of an exchanged token is another client's.
+    pub(crate) fn own_grant(&self) -> Option<&HeldGrant> {
+        let grant = self.grant.as_ref();
+        grant.filter(|_| self.grant_type.needs_sign_in())
+    }
 }
 
 /// What an assertion (RFC 7523) lets a request have. It only narrows what the client is allowed.

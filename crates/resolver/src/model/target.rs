@@ -45,7 +45,7 @@ impl fmt::Display for AudienceChoice {
             Self::GrantResources => "the grant is for it",
             Self::Management => "a management scope is for this server alone",
             Self::SharedByBoundValues => {
-                "it is the first that the client can use and all bound values share"
+                "it is the first that the client can use and the bound values that it asked for share"
             }
             Self::FirstOfClient => "it is the client's first, and no value is bound to an API",
             Self::ClientId => "the client lists no audience, and no value is bound to an API",

@@ -137,6 +137,12 @@ impl Verdict {
         self.is_granted() && self.origin != Origin::Supporting
     }
 
+    /// Whether it is a prefix scope's name that [stands for a value](crate::Request::has_stand_ins).
+    pub(crate) fn is_stand_in(&self) -> bool {
+        let scope = self.issued_scope();
+        scope.is_some_and(|scope| scope.is_prefix && scope.name.len() == self.value.len())
+    }
+
     /// `offline_access` only prolongs other access, so it does not count as a value that remains.
     pub(crate) fn gives_access(&self) -> bool {
         self.is_issued() && self.value != OFFLINE_ACCESS

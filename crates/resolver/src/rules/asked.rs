@@ -15,7 +15,7 @@ pub(super) fn values<'a>(request: &Request<'a>) -> Result<Vec<Asked<'a>>, Denial
     // A refresh may send back all that an earlier answer was expanded to.
     let room = stage
         .held()
-        .map_or(0, |grant| grant.implied_values().count());
+        .map_or(0, |grant| grant.implied_names().count());
     let named = parse_values(request.scope.unwrap_or(""), MAX_VALUES + room)?;
     // `offline_access` says for how long, and not for what.
     if named.iter().all(|value| *value == OFFLINE_ACCESS) {

@@ -12,7 +12,7 @@ use super::r15_implication::Closure;
 use super::reach::Ties;
 use super::{Case, r09_grants, r16_suffixes};
 use crate::model::stage::Holding;
-use crate::{Matched, Origin, Reason, Request, Stage, Verdict};
+use crate::{Matched, Origin, Reason, Request, Stage, SubjectToken, Verdict};
 
 struct Holder {
     verdict: Verdict,
@@ -41,7 +41,7 @@ pub(super) fn narrow(case: Case<'_>, verdicts: &mut Vec<Verdict>) {
     if narrowed.is_empty() {
         return;
     }
-    let mut holders = holders(case, &held, verdicts);
+    let (mut holders, asked) = (holders(case, &held, verdicts), verdicts.len());
     for place in narrowed {
         let (mut parents, mut is_held) = (Vec::new(), false);
         for holder in &mut holders {
@@ -60,6 +60,35 @@ pub(super) fn narrow(case: Case<'_>, verdicts: &mut Vec<Verdict>) {
             (false, false) => verdict.reason = Reason::OutsideGrant,
         }
     }
+    if let Holding::Token(token) = holding {
+        trace_to_grant(case, token, verdicts, asked);
+    }
+}
+
+/// A token's value that its grant only implied stands or falls with the grant's own values, as at a
+/// refresh. The verdicts on the token's values start at `first`.
+fn trace_to_grant(case: Case<'_>, token: &SubjectToken, verdicts: &mut Vec<Verdict>, first: usize) {
+    let Some(grant) = token.own_grant() else {
+        return;
+    };
+    let issued = Request::new(&token.client, Stage::Code(grant), case.request.now);
+    let earlier = Case {
+        request: &issued,
+        allowance: case.holders_allowance,
+        ..case
+    };
+    let mut held = verdicts.split_off(first);
+    narrow(earlier, &mut held);
+    Audiences::of(earlier).place_holders(&token.audiences, &mut held);
+    for mut verdict in held {
+        r09_grants::recall(case, &mut verdict);
+        if !verdict.parents().is_empty() {
+            let parents = verdict.links_mut().parents.iter_mut();
+            parents.for_each(|parent| *parent += first);
+        }
+        verdicts.push(verdict);
+    }
+    follow_parents(verdicts);
 }
 
 /// Takes away each value that was narrowed or expanded only from values that are no longer granted.

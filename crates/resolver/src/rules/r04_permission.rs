@@ -56,6 +56,10 @@ pub(super) fn permit_all(case: Case<'_>, asked: &[Asked<'_>]) -> Vec<Verdict> {
         if may_ask_for_all && origin == Origin::Named && is_advertised(&verdict) {
             verdict.origin = Origin::Optional;
         }
+        let is_held = || request.stage.held().is_some_and(|grant| grant.holds(value));
+        if request.has_stand_ins && verdict.reason == Reason::BarePrefix && !is_held() {
+            verdict.reason = Reason::Granted;
+        }
         verdict
     };
     asked.iter().map(permit).collect()

@@ -30,8 +30,8 @@ enum About {
     NewToken,
     /// Held values that are narrowed, and that are for another audience of their grant.
     Audience(String),
-    /// The token that is exchanged.
-    SubjectToken,
+    /// The token that is exchanged, or with an audience the values of its grant that are for that.
+    SubjectToken(Option<String>),
 }
 
 /// Whether any authorizer has a say. When none has, a request pays for nothing here.
@@ -50,7 +50,8 @@ pub(crate) fn inquiries(
     let global = settings.global_authorizer.as_deref();
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     // It is asked even about a token with no values.
-    if let Some(id) = global.filter(|_| round == Round::Global) {
+    let has_stand_in = draft.verdicts.iter().any(Verdict::is_stand_in);
+    if let Some(id) = global.filter(|_| round == Round::Global && !has_stand_in) {
         groups.insert((About::NewToken, id), Vec::new());
     }
     for (place, verdict) in draft.verdicts.iter().enumerate() {
@@ -58,7 +59,7 @@ pub(crate) fn inquiries(
             Round::Global => global.filter(|_| verdict.is_granted()),
             Round::Own => own_authorizer(verdict).filter(|id| Some(*id) != global),
         };
-        if let Some(id) = id {
+        if let Some(id) = id.filter(|_| !verdict.is_stand_in()) {
             let key = (About::of(request, verdict), id);
             groups.entry(key).or_default().push(place);
         }
@@ -104,9 +105,10 @@ impl Inquiry {
             ..*request
         };
         match (&self.about, request.stage.subject_token()) {
-            (About::SubjectToken, Some(token)) => {
+            (About::SubjectToken(other), Some(token)) => {
                 let stage = Stage::that_issued(token, request.now);
-                held(&token.client, stage, &token.audiences)
+                let other = other.as_ref().map(std::slice::from_ref);
+                held(&token.client, stage, other.unwrap_or(&token.audiences))
             }
             (About::Audience(audience), _) => held(
                 request.client,
@@ -173,7 +175,7 @@ impl About {
         let is_exchanged =
             verdict.origin == Origin::Supporting && request.stage.subject_token().is_some();
         match verdict.checked_at() {
-            _ if is_exchanged => Self::SubjectToken,
+            other if is_exchanged => Self::SubjectToken(other.cloned()),
             Some(audience) => Self::Audience(audience.clone()),
             None => Self::NewToken,
         }

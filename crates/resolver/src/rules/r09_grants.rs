@@ -15,9 +15,13 @@ pub(super) fn part_of<'a>(
     grant: &HeldGrant,
     mut named: Vec<&'a str>,
 ) -> Vec<Asked<'a>> {
+    // With no reach, one more value could change the audience.
+    let can_have = |value: &str| match grant.reach {
+        Some(_) => grant.once_reached(value),
+        None => grant.holds(value),
+    };
     let is_in_vain = |value: &str| {
-        !grant.holds(value)
-            && (value == OFFLINE_ACCESS || grant.left_out.iter().any(|v| v == value))
+        !can_have(value) && (value == OFFLINE_ACCESS || grant.left_out.iter().any(|v| v == value))
     };
     if named.iter().any(|v| *v != OFFLINE_ACCESS && !is_in_vain(v)) {
         named.retain(|value| !is_in_vain(value));
@@ -70,7 +74,8 @@ fn is_redefined(case: Case<'_>, verdict: &Verdict, scope: &Matched) -> bool {
 
 /// The requests that show whether a grant is of any use, after one was refused.
 pub(crate) struct Alternatives {
-    /// All that the grant holds or implies. `None` where that is what a request with no `scope` gets.
+    /// All that the grant holds or implies, with a stand-in for each prefix scope. `None` where that
+    /// is what a request with no `scope` gets.
     pub(crate) scope: Option<String>,
     /// The `resource` parameters of each request.
     pub(crate) resources: Vec<Vec<String>>,
@@ -80,7 +85,12 @@ impl Alternatives {
     pub(crate) fn to(request: &Request<'_>, grant: &HeldGrant, refused: &Resolution) -> Self {
         let mut seen = HashSet::new();
         let held = grant.scopes.iter().map(|held| held.value.as_str());
-        let values = held.chain(grant.implied_values());
+        // A document can declare single values of a prefix scope.
+        let declared = request.client.declared_scopes.iter().flatten();
+        let declared = declared
+            .map(String::as_str)
+            .filter(|v| grant.once_reached(v));
+        let values = held.chain(grant.implied_names()).chain(declared);
         let values: Vec<_> = values.filter(|value| seen.insert(*value)).collect();
         // A code is redeemed with no `scope`.
         let can_narrow = request.stage.is_refresh() && values.len() > grant.scopes.len();
@@ -89,7 +99,7 @@ impl Alternatives {
         let was_part = refused.verdicts.iter().any(|v| v.origin == Origin::Named);
         let same = (can_narrow || was_part).then(|| request.resources.to_vec());
         let ties = Ties::of_grant(grant, request.grant_resources);
-        let unnamed = (ties.default.is_empty() && !request.resources.is_empty()).then(Vec::new);
+        let unnamed = (ties.default.len() != 1 && !request.resources.is_empty()).then(Vec::new);
         let others = ties
             .audiences(request.client)
             .iter()

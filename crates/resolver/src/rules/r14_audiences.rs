@@ -223,7 +223,7 @@ impl<'a> Audiences<'a> {
 
     /// A held value that others are narrowed from need not fit the token. It must still be granted
     /// at an audience of its grant, so it is checked for the first that it fits.
-    fn place_holders(&self, audiences: &[String], verdicts: &mut Vec<Verdict>) {
+    pub(super) fn place_holders(&self, audiences: &[String], verdicts: &mut Vec<Verdict>) {
         let mut holders: Vec<_> = verdicts
             .iter()
             .flat_map(Verdict::parents)

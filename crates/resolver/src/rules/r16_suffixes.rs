@@ -11,7 +11,8 @@ pub(crate) fn objection(scope: &Matched, value: &str) -> Option<Reason> {
 }
 
 pub(super) fn check_counts(verdicts: &[Verdict]) -> Result<(), Denial> {
-    let issued = || verdicts.iter().filter_map(Verdict::issued_scope);
+    let counted = || verdicts.iter().filter(|verdict| !verdict.is_stand_in());
+    let issued = || counted().filter_map(Verdict::issued_scope);
     for (scope, limit) in issued().filter_map(|scope| Some((scope, scope.max_values?))) {
         if issued().filter(|other| other.name == scope.name).count() > limit as usize {
             return Err(Denial::TooManyValues {

@@ -40,7 +40,7 @@ impl<'a> Ties<'a> {
             // An exchange is limited by its caller's audiences, and not by the grant's reach.
             Holding::Token(token) if token.client.id != request.client.id => Self::NONE,
             Holding::Token(token) if is_of_api(token) => Self {
-                opened: &token.audiences,
+                opened: Self::of_token(token).opened,
                 ..Self::NONE
             },
             Holding::Token(token) => Self::of_token(token),
@@ -73,8 +73,10 @@ impl<'a> Ties<'a> {
     }
 
     pub(super) fn of_token(token: &'a SubjectToken) -> Self {
+        let reach = token.own_grant().and_then(|grant| grant.reach.as_ref());
+        let were_listed = reach.is_some_and(|reach| reach.are_listed);
         Self {
-            opened: &token.audiences,
+            opened: if were_listed { &[] } else { &token.audiences },
             ..Self::of_resources(&token.audiences)
         }
     }

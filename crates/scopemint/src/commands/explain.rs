@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use clap::Args;
 use scopemint_catalog::explain::{ExplainRequest, Explanation, Step, ValueExplanation};
-use scopemint_resolver::Ruling;
+use scopemint_resolver::{Reason, Ruling};
 use serde_json::{Map, Value};
 
 use super::{ConfigFile, output};
@@ -116,15 +116,16 @@ fn print(explanation: &Explanation, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "  the request needs a DPoP proof")?;
     }
     if granted.needs_consent() {
-        writeln!(out, "  the user must consent")?;
+        writeln!(out, "  an authorizer demands the user's consent")?;
     }
     Ok(())
 }
 
 fn print_value(value: &ValueExplanation, out: &mut dyn Write) -> io::Result<()> {
-    match value.verdict.as_ref().is_some_and(|v| v.is_granted()) {
-        true => writeln!(out, "{}: granted", value.value)?,
-        false => writeln!(out, "{}: not granted: {}", value.value, value.reason)?,
+    match value.verdict.as_ref().map(|verdict| verdict.reason) {
+        Some(Reason::Granted) => writeln!(out, "{}: granted", value.value)?,
+        Some(Reason::NotAsked) => writeln!(out, "{}: {}", value.value, value.reason)?,
+        _ => writeln!(out, "{}: not granted: {}", value.value, value.reason)?,
     }
     let Some((verdict, scope)) = value
         .verdict

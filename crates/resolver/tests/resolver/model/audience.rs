@@ -30,6 +30,8 @@ pub(super) struct Ties {
     left_to_caller: Option<Vec<String>>,
     /// Held values may be for other audiences than the token.
     is_grant: bool,
+    /// The grant has a reach.
+    pub(super) is_recorded: bool,
 }
 
 impl Ties {
@@ -44,8 +46,19 @@ impl Ties {
     }
 
     pub(super) fn of_token(token: &NaiveToken) -> Self {
+        let ties = token
+            .grant
+            .iter()
+            .filter(|_| token.is_of_grant)
+            .map(|g| &g.ties)
+            .next();
+        let were_listed = ties.is_some_and(|ties| ties.is_recorded && ties.kept_open.is_empty());
         Self {
-            kept_open: token.audiences.clone(),
+            kept_open: if were_listed {
+                Vec::new()
+            } else {
+                token.audiences.clone()
+            },
             ..Self::of_resources(&token.audiences)
         }
     }
@@ -162,6 +175,7 @@ impl Model {
                 showed_nothing: false,
                 left_to_caller: earlier.left_to_caller,
                 is_grant: true,
+                is_recorded: true,
             },
         }
     }
@@ -171,7 +185,7 @@ impl Model {
         let ties = match (who == token.who, self.is_client_of_api(who, token)) {
             (true, false) => Ties::of_token(token),
             (true, true) => Ties {
-                kept_open: token.audiences.clone(),
+                kept_open: Ties::of_token(token).kept_open,
                 ..Ties::default()
             },
             (false, _) => Ties::default(),

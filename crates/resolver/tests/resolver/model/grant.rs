@@ -29,6 +29,8 @@ pub(super) struct NaiveToken {
     pub(super) values: Vec<String>,
     pub(super) audiences: Vec<String>,
     pub(super) grant: Option<NaiveGrant>,
+    /// It came by that grant's code or a refresh, and not by an exchange.
+    pub(super) is_of_grant: bool,
     /// Since the first token of its grant or chain.
     pub(super) age: u32,
     pub(super) seconds_left: u32,
@@ -109,7 +111,10 @@ impl NaiveGrant {
     /// Of the values in a refresh's `scope`, those that are not passed over.
     pub(super) fn named(&self, values: &[String]) -> Vec<String> {
         let is_in_vain = |v: &String| {
-            self.get(v).is_none() && (v == OFFLINE_ACCESS || self.left_out.contains(v))
+            let is_implied = self.ties.is_recorded && self.could_have_had(v);
+            self.get(v).is_none()
+                && !is_implied
+                && (v == OFFLINE_ACCESS || self.left_out.contains(v))
         };
         let rest: Vec<_> = values.iter().filter(|v| !is_in_vain(v)).cloned().collect();
         distinct(if rest.iter().any(|v| v != OFFLINE_ACCESS) {

@@ -175,6 +175,7 @@ impl<'a> Decided<'a> {
             .map(|(value, came)| model.item(who, value, *came, true))
             .collect();
         self.narrow();
+        self.trace_to_grant();
         let (ties, is_one_token) = (self.ties(), !matches!(self.kind, Kind::Consent));
         self.aim = match model.aim(who, self.resources, &ties, is_one_token, &mut self.items) {
             // A client with no audiences may lack the API only because it lacks the value.
@@ -263,6 +264,54 @@ impl<'a> Decided<'a> {
                 self.items.extend(known.is_none().then_some(holder));
             }
             self.items[place] = item;
+        }
+    }
+
+    /// A value of an exchanged token that its grant does not hold needs one that the grant does.
+    fn trace_to_grant(&mut self) {
+        let Kind::Exchange(token) = self.kind else {
+            return;
+        };
+        let Some(grant) = token.grant.as_ref().filter(|_| token.is_of_grant) else {
+            return;
+        };
+        let model = self.model;
+        for place in 0..self.items.len() {
+            let item = self.items[place].clone();
+            if item.came != Came::Unasked || !item.is_granted || grant.get(&item.value).is_some() {
+                continue;
+            }
+            let to = item.entry.as_ref().unwrap();
+            for held in &grant.held {
+                let mut source =
+                    self.limited(model.item(token.who, &held.value, Came::Unasked, true));
+                let leads = model.definition(&held.value).is_some_and(|from| {
+                    let implied = model.implied(token.who, &from.scope.name);
+                    implied.iter().any(|entry| entry.is(to)) && grant.agreed(from, to)
+                });
+                source.checked_at = Some(token.audiences.clone());
+                if source.is_granted && !fits(source.scope().unwrap(), &token.audiences) {
+                    source.checked_at = model
+                        .home(token.who, &grant.ties, &source)
+                        .map(|home| vec![home]);
+                    source.is_granted = source.checked_at.is_some();
+                }
+                if leads {
+                    let known = self
+                        .items
+                        .iter()
+                        .position(|i| i.came == Came::Unasked && i.value == source.value);
+                    let parent = known.unwrap_or(self.items.len());
+                    self.items[place].parents.push(parent);
+                    self.items.extend(known.is_none().then_some(source));
+                }
+            }
+            self.items[place].is_granted = !self.items[place].parents.is_empty();
+        }
+        let before = self.items.clone();
+        drop_orphans(&mut self.items);
+        for (item, was) in self.items.iter_mut().zip(before) {
+            item.has_lost_holder |= was.is_granted && !item.is_granted;
         }
     }
 

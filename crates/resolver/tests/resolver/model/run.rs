@@ -191,6 +191,7 @@ impl Run {
                 .collect(),
             audiences: token.audiences,
             grant,
+            is_of_grant: by.needs_sign_in(),
             age,
             seconds_left: token.expires_in,
         };
@@ -382,18 +383,11 @@ impl Run {
     /// and with each one and the required ones. `None` where one fails for a cause outside the grant.
     fn is_of_use(&self, grant: &Grant, age: Option<u32>) -> Option<bool> {
         let naive = &grant.naive;
-        let implied = naive
-            .shown
-            .iter()
-            .map(|(_, entry)| &entry.scope)
-            .filter(|scope| !scope.is_prefix);
-        let all: Vec<_> = naive
-            .held
-            .iter()
-            .map(|item| &item.value)
-            .chain(implied.map(|s| &s.name))
-            .cloned()
-            .collect();
+        let implied = naive.shown.iter().map(|(_, entry)| &entry.scope);
+        let value_of =
+            |scope: &Definition| scope.name.clone() + if scope.is_prefix { "1" } else { "" };
+        let held = naive.held.iter().map(|item| item.value.clone());
+        let all: Vec<_> = held.chain(implied.clone().map(value_of)).collect();
         let is_required = |value: &&String| {
             self.model
                 .definition(value)
@@ -416,6 +410,13 @@ impl Run {
         // Any other is refused, or it is the embedder's job to check it.
         let mut is_unsure = !self.model.setup.checks_every_resource
             && !naive.ties.only.iter().flatten().all(is_known);
+        // Only the audiences of its reach, or else of its client, are sure to be tried.
+        let is_in_reach = |name: &String| match &naive.ties.only {
+            Some(only) => only.contains(name),
+            None => self.model.lists(grant.who).audiences.contains(name),
+        };
+        // Another suffix may fare better.
+        is_unsure |= age.is_some() && implied.clone().any(|scope| scope.is_prefix);
         for values in scopes {
             let named = AUDIENCES.map(str::to_owned).into_iter().filter(is_known);
             for resources in named.map(|name| vec![name]).chain([Vec::new()]) {
@@ -428,6 +429,7 @@ impl Run {
                     .decide(grant.who, Kind::Later(naive, age), &asking)
                     .0
                 {
+                    Ok(token) if !token.audiences.iter().all(is_in_reach) => is_unsure = true,
                     Ok(_) => return Some(true),
                     Err(label) => is_unsure |= ["api_unusable", "too_many_values"].contains(&label),
                 }

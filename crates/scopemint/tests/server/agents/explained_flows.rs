@@ -149,10 +149,11 @@ impl Flow {
             if matches!(then, Then::Exchange) { 0 } else { 2 },
             2 * random.below(2),
         );
+        let values = random.values(4);
         Self {
-            scope: random.values(4).join(" "),
+            scope: values.join(" "),
             resources: random.resources(3),
-            unticked: random.values(unticks),
+            unticked: random.some(&values, unticks),
             later_scope: random.values(later).join(" "),
             later_resources: random.resources(3),
             then,

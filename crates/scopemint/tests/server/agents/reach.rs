@@ -387,3 +387,110 @@ async fn explain_knows_of_consent_in_an_exchange_of_a_lost_bound_value_and_of_a_
     assert_contains(&printed, "permission  allowed");
     assert_contains(&printed, "suffix does not match");
 }
+
+#[tokio::test]
+async fn a_tokens_implied_value_cannot_be_exchanged_once_the_grant_has_lost_what_implied_it() {
+    let node = start().await;
+    let server = able_client(&node, json!({"client_id": "server", "scopes": ["balance"]})).await;
+    edit(&node, "tools", json!({"expand": true})).await;
+    let client = application(&node, &[A, B]).await;
+    let expanded = grant(
+        &node,
+        &client,
+        json!({"scope": "tools", "resource": [A, B]}),
+    )
+    .await;
+    let narrowed = refresh(&node, &client, &expanded, json!({"scope": "balance"})).await;
+    for (authorizer, status) in [(json!("never"), 400), (json!(null), 200)] {
+        edit(
+            &node,
+            "tools",
+            json!({"token_issuance_authorizer": authorizer}),
+        )
+        .await;
+        for tokens in [&expanded, &narrowed] {
+            let form = exchange_of(tokens, json!({"scope": "balance"}));
+            assert_eq!(ask(&node, &server, form, None).await.status, status);
+        }
+    }
+    edit(&node, "tools", json!({"time_to_live": 50})).await;
+    let form = exchange_of(&narrowed, json!({"scope": "balance"}));
+    let exchanged = ask(&node, &server, form, None).await;
+    assert_eq!(exchanged.outcome(), "balance for 50");
+}
+
+#[tokio::test]
+async fn a_token_is_not_narrowed_for_an_audience_that_its_client_no_longer_lists() {
+    let node = start().await;
+    let client = application(&node, &[A]).await;
+    let tokens = node.grant(&client, "free").await;
+    let narrow = || ask(&node, &client, exchange_of(&tokens, json!({})), None);
+    assert_eq!(told(&narrow().await), format!("free at {A}"));
+    node.edit_client(&client, json!({"audiences": []}))
+        .await
+        .data();
+    assert_eq!(narrow().await.status, 400);
+}
+
+#[tokio::test]
+async fn a_grant_is_kept_while_a_value_of_an_implied_prefix_would_work() {
+    let node = start().await;
+    let doc =
+        json!({"name": "doc:", "is_prefix": true, "suffix_pattern": "[a-f]{3}", "audiences": [B]});
+    node.scope(doc).await;
+    edit(&node, "tools", json!({"implies": ["doc:"]})).await;
+    let client = application(&node, &[A, B]).await;
+    let request = json!({"scope": "orders tools", "resource": [A, B]});
+    let tokens = grant(&node, &client, request).await;
+    let lost = json!({"required": true, "token_issuance_authorizer": "never"});
+    edit(&node, "orders", lost).await;
+    assert_eq!(
+        told(&node.refresh(&client, &tokens, "").await),
+        "invalid_target"
+    );
+    let more = json!({"scope": "doc:abc", "resource": B});
+    let tokens = refresh(&node, &client, &tokens, more).await;
+    assert_eq!(told(&tokens), format!("doc:abc at {B}"));
+    edit(
+        &node,
+        "tools",
+        json!({"token_issuance_authorizer": "never"}),
+    )
+    .await;
+    assert_eq!(
+        told(&node.refresh(&client, &tokens, "").await),
+        "invalid_grant"
+    );
+}
+
+#[tokio::test]
+async fn a_value_that_was_denied_at_consent_may_be_named_beside_one_that_implies_it() {
+    let node = start().await;
+    edit(
+        &node,
+        "balance",
+        json!({"token_issuance_authorizer": "never"}),
+    )
+    .await;
+    let client = application(&node, &[A, B]).await;
+    let request = json!({"scope": "tools balance", "resource": [A, B]});
+    let tokens = grant(&node, &client, request).await;
+    edit(&node, "balance", json!({"token_issuance_authorizer": null})).await;
+    let more = json!({"scope": "tools balance", "resource": B});
+    let tokens = refresh(&node, &client, &tokens, more).await;
+    assert_eq!(told(&tokens), format!("balance at {B}"));
+}
+
+#[tokio::test]
+async fn explain_tells_a_held_value_from_a_refused_one_and_refuses_to_untick_what_is_not_asked() {
+    let node = start().await;
+    let client = application(&node, &[A, B]).await;
+    let input = json!({"client_id": client.0, "scope": "tools", "resources": [A, B], "refresh_scope": "balance"});
+    assert_eq!(
+        explain(&node, input, "values { value supporting }").await["values"],
+        json!([{"value": "balance", "supporting": false}, {"value": "tools", "supporting": true}])
+    );
+    let arguments = ["explain", &client.0, "tools", "--untick", "nope"];
+    let error = node.site.cli(&arguments).await.failure();
+    assert_contains(error, "'nope' is not a value of the request");
+}
