@@ -12,6 +12,7 @@ use crate::Client;
 /// A client together with what one resolver has worked out about it.
 pub struct KnownClient {
     client: Client,
+    weight: usize,
     /// Of a stored client: its stamp when the load began.
     pub(crate) stamp: u64,
     pub(crate) allowance: ArcSwapOption<WatchedAllowance>,
@@ -28,6 +29,7 @@ impl KnownClient {
 
     pub(crate) fn stamped(client: Client, stamp: u64) -> Arc<Self> {
         Arc::new(Self {
+            weight: client.weight(),
             client,
             stamp,
             allowance: ArcSwapOption::empty(),
@@ -37,7 +39,7 @@ impl KnownClient {
 
     pub(crate) fn total_weight(&self) -> usize {
         let allowance = self.allowance.load();
-        self.client.weight() + allowance.as_ref().map_or(0, |allowance| allowance.weight)
+        self.weight + allowance.as_ref().map_or(0, |allowance| allowance.weight)
     }
 }
 

@@ -1,12 +1,14 @@
 //! Definitions that can be searched by name, and by the values that they cover.
 
+use hashbrown::HashTable;
+
 use crate::Matched;
 use crate::catalog::names::fingerprint;
 
 #[derive(Debug, Default)]
 pub(crate) struct ScopeSet {
-    /// Sorted by the fingerprints of their names, so that a search follows one pointer, not many.
-    scopes: Vec<(u64, Matched)>,
+    /// By the fingerprints of their names.
+    scopes: HashTable<Matched>,
     /// Longest first.
     pub(crate) prefixes: Vec<Matched>,
 }
@@ -15,12 +17,15 @@ impl ScopeSet {
     /// The names must be distinct.
     pub(crate) fn new(scopes: Vec<Matched>) -> Self {
         let prefixes = longest_first(scopes.iter());
-        let keyed = scopes
-            .into_iter()
-            .map(|scope| (fingerprint(&scope.name), scope));
-        let mut scopes: Vec<_> = keyed.collect();
-        scopes.sort_by_key(|(key, _)| *key);
-        Self { scopes, prefixes }
+        let mut table = HashTable::with_capacity(scopes.len());
+        let key = |scope: &Matched| fingerprint(&scope.name);
+        for scope in scopes {
+            table.insert_unique(key(&scope), scope, key);
+        }
+        Self {
+            scopes: table,
+            prefixes,
+        }
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Matched> {
@@ -29,11 +34,7 @@ impl ScopeSet {
 
     /// For a caller that searches many sets for one name.
     pub(crate) fn get_by(&self, wanted: u64, name: &str) -> Option<&Matched> {
-        let rest = &self.scopes[self.scopes.partition_point(|(key, _)| *key < wanted)..];
-        let alike = rest.iter().take_while(|(key, _)| *key == wanted);
-        alike
-            .map(|(_, scope)| scope)
-            .find(|scope| scope.name == name)
+        self.scopes.find(wanted, |scope| scope.name == name)
     }
 
     pub(crate) fn longest_prefix(&self, value: &str) -> Option<&Matched> {
@@ -42,7 +43,7 @@ impl ScopeSet {
 
     /// In no order.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Matched> {
-        self.scopes.iter().map(|(_, scope)| scope)
+        self.scopes.iter()
     }
 
     pub(crate) fn by_name(&self) -> Vec<&Matched> {

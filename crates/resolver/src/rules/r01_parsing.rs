@@ -1,14 +1,14 @@
 //! Rule 1: the `scope` parameter.
 
-use std::collections::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 /// The most distinct values in one request.
 pub const MAX_VALUES: usize = 512;
 /// The longest value.
 pub const MAX_VALUE_BYTES: usize = 1024;
 
-/// Below this many values a scan finds repeats faster than a hash set.
-const SCAN_LIMIT: usize = 16;
+/// Up to this many values, a scan finds repeats faster than a hash set.
+const SCAN_LIMIT: usize = 8;
 
 /// Why a `scope` parameter cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -38,16 +38,19 @@ pub(super) fn parse_values(scope: &str, limit: usize) -> Result<Vec<&str>, Malfo
     if !is_legal && let Some(character) = scope.split(' ').find_map(illegal_character) {
         return Err(MalformedScope::Character(character));
     }
-    let mut values = Vec::with_capacity(8);
-    let mut later = None;
+    let spaces = scope.bytes().filter(|byte| *byte == b' ').count();
+    let most = limit.min(spaces + 1);
+    let mut values = Vec::with_capacity(most);
+    let mut seen = (most > SCAN_LIMIT).then(|| HashSet::with_capacity(most));
     for value in scope.split_ascii_whitespace() {
         if value.len() > MAX_VALUE_BYTES {
             return Err(MalformedScope::ValueTooLong);
         }
-        let repeated = values.iter().take(SCAN_LIMIT).any(|seen| *seen == value)
-            || (values.len() >= SCAN_LIMIT
-                && !later.get_or_insert_with(HashSet::new).insert(value));
-        if repeated {
+        let is_repeat = match &mut seen {
+            Some(seen) => !seen.insert(value),
+            None => values.contains(&value),
+        };
+        if is_repeat {
             continue;
         }
         if values.len() == limit {
