@@ -29,10 +29,15 @@ pub struct Excerpt<'r> {
 /// What has been worked out from the rows since they last changed.
 #[derive(Default)]
 struct Derived {
-    /// With the number of their members.
-    closures: Mutex<(HashMap<(String, Following), Arc<Closure>>, usize)>,
+    closures: Mutex<Closures>,
     open_to_ephemeral: OnceLock<Vec<Matched>>,
     required_of_ephemeral: OnceLock<Arc<[Matched]>>,
+}
+
+#[derive(Default)]
+struct Closures {
+    by_root: HashMap<(String, Following), Arc<Closure>>,
+    members: usize,
 }
 
 /// What one client is allowed in an [`Excerpt`].
@@ -193,11 +198,11 @@ impl Stored for Excerpt<'_> {
             .closures
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        if known.1 > MAX_REMEMBERED {
-            *known = Default::default();
+        if known.members > MAX_REMEMBERED {
+            *known = Closures::default();
         }
-        let (closures, members) = &mut *known;
-        let closure = closures
+        let Closures { by_root, members } = &mut *known;
+        let closure = by_root
             .entry((name.to_owned(), following))
             .or_insert_with(|| {
                 let stored = |name: &str| self.row(name).filter(|_| following == Following::All);
