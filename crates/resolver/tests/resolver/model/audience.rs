@@ -46,13 +46,8 @@ impl Ties {
     }
 
     pub(super) fn of_token(token: &NaiveToken) -> Self {
-        let ties = token
-            .grant
-            .iter()
-            .filter(|_| token.is_of_grant)
-            .map(|g| &g.ties)
-            .next();
-        let were_listed = ties.is_some_and(|ties| ties.is_recorded && ties.kept_open.is_empty());
+        let grant = token.grant.as_ref().filter(|_| token.is_of_grant);
+        let were_listed = grant.is_some_and(|g| g.ties.is_recorded && g.ties.kept_open.is_empty());
         Self {
             kept_open: if were_listed {
                 Vec::new()
