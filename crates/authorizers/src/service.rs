@@ -101,9 +101,8 @@ fn bounded(
 }
 
 fn bearer(file: &Path) -> Result<HeaderValue, Invalid> {
-    let (name, fault) = (file.display(), |cause| {
-        Invalid::new("bearer_token_file", cause)
-    });
+    let name = file.display();
+    let fault = |cause| Invalid::new("bearer_token_file", cause);
     let text =
         std::fs::read_to_string(file).map_err(|e| fault(format!("cannot read {name}: {e}")))?;
     let token = text.trim_start_matches('\u{feff}').trim();

@@ -20,7 +20,7 @@ pub enum FileError {
     #[error("{} holds no file that ends with .toml, .json, .yaml or .yml", .0.display())]
     NoFiles(PathBuf),
     /// `file` is empty where the caller names the file itself.
-    #[error("{file}{}{cause}", if file.is_empty() { "" } else { ": " })]
+    #[error("{}", with_file_name(file, cause))]
     Content { file: String, cause: BadContent },
     /// A line for each.
     #[error("{}", .0.iter().map(Self::to_string).collect::<Vec<_>>().join("\n"))]
@@ -50,5 +50,12 @@ impl BadContent {
             file: file.to_string(),
             cause: self,
         }
+    }
+}
+
+pub(super) fn with_file_name(file: &str, message: impl std::fmt::Display) -> String {
+    match file {
+        "" => message.to_string(),
+        file => format!("{file}: {message}"),
     }
 }

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use serde_json::{Map, Value};
 
-use super::FileError;
+use super::error::{FileError, with_file_name};
 use super::json::Budget;
 use super::lines::Lines;
 use super::syntax::Syntax;
@@ -64,10 +64,7 @@ impl Source {
     }
 
     pub(crate) fn named(&self, message: impl std::fmt::Display) -> String {
-        match self.name.as_str() {
-            "" => message.to_string(),
-            name => format!("{name}: {message}"),
-        }
+        with_file_name(&self.name, message)
     }
 
     pub(super) fn lines(&self) -> &Lines {
